@@ -1,0 +1,1 @@
+"""Find every solution of a nonlinear system, and prove it."""

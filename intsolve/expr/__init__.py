@@ -1,0 +1,1 @@
+"""From functions and text to a graph of shared subexpressions, and from the graph to a flat tape."""

@@ -1,0 +1,1 @@
+"""Interval arithmetic on SIMD lanes. All rounding lives here."""

@@ -1,0 +1,142 @@
+"""The arithmetic of the search's inner loops: sound, branch-free, and up to three ulps too wide.
+
+Operands are nonempty and may be unbounded. A lane that holds anything else gives an arbitrary
+result and disturbs no other lane.
+"""
+
+import sys
+
+from intsolve.interval.inline import inline
+from intsolve.interval.lanes import Lanes, Mask, Span
+from intsolve.interval.simd import INF, maximum, minimum, muladd, select, sqrt
+
+MAX = sys.float_info.max
+TINY = sys.float_info.min  # The least normal double. As a margin it avoids slow subnormal operands.
+EPS = 2.0**-52  # Twice the unit roundoff.
+
+
+@inline
+def down(x: Lanes) -> Lanes:
+    """A lower bound of every real that rounds to `x`, which must not be +inf."""
+    # The margin is at least the gap below x, so the difference is at most the previous double,
+    # and rounding, being monotone, keeps it there.
+    return x - muladd(abs(x), EPS, TINY)
+
+
+@inline
+def up(x: Lanes) -> Lanes:
+    """An upper bound of every real that rounds to `x`, which must not be -inf."""
+    return x + muladd(abs(x), EPS, TINY)
+
+
+@inline
+def outward(lo: Lanes, hi: Lanes) -> Span:
+    """Enclose an interval whose ends were each rounded to nearest once, perhaps to infinity."""
+    return Span(down(minimum(lo, MAX)), up(maximum(hi, -MAX)))
+
+
+@inline
+def meet(new: Span, old: Span) -> Span:
+    """The intersection. A NaN in `new` narrows nothing."""
+    return Span(maximum(new.lo, old.lo), minimum(new.hi, old.hi))
+
+
+@inline
+def hull(a: Span, b: Span) -> Span:
+    return Span(minimum(a.lo, b.lo), maximum(a.hi, b.hi))
+
+
+@inline
+def is_empty(a: Span) -> Mask:
+    return a.lo > a.hi
+
+
+@inline
+def magnitude(a: Span) -> Lanes:
+    return maximum(-a.lo, a.hi)
+
+
+@inline
+def centre(a: Span) -> Lanes:
+    """A finite member of `a`: near its middle if it is bounded, else the one nearest to zero."""
+    middle = muladd(a.lo, 0.5, a.hi * 0.5)
+    return minimum(maximum(select(abs(middle) < INF, middle, 0.0), a.lo), a.hi)
+
+
+@inline
+def radius(a: Span, about: Lanes) -> Lanes:
+    """An upper bound of |x - about| on `a`. Zero for the point itself."""
+    # A difference that underflows is exact, and a normal one grows by at least one ulp.
+    return maximum(a.hi - about, about - a.lo) * (1 + 2 * EPS)
+
+
+@inline
+def add(a: Span, b: Span) -> Span:
+    return outward(a.lo + b.lo, a.hi + b.hi)
+
+
+@inline
+def sub(a: Span, b: Span) -> Span:
+    return outward(a.lo - b.hi, a.hi - b.lo)
+
+
+def _extremes(*candidates: Lanes) -> Span:
+    """Enclose the rounded `candidates`, passing over NaNs. If all are NaN, the result holds zero."""
+    lo, hi = minimum(candidates[0], MAX), maximum(candidates[0], -MAX)
+    for x in candidates[1:]:
+        lo, hi = minimum(x, lo), maximum(x, hi)
+    return Span(down(minimum(lo, hi)), up(maximum(lo, hi)))
+
+
+@inline
+def mul(a: Span, b: Span) -> Span:
+    # A NaN is 0 * inf, which stands for 0. Either that zero also meets a finite end, or the other
+    # factor is the whole line and the remaining products are both infinities, or all are NaN.
+    return _extremes(a.lo * b.lo, a.lo * b.hi, a.hi * b.lo, a.hi * b.hi)
+
+
+@inline
+def square(a: Span) -> Span:
+    least, most = maximum(maximum(a.lo, -a.hi), 0.0), magnitude(a)
+    result = outward(least * least, most * most)
+    return Span(maximum(result.lo, 0.0), result.hi)
+
+
+def _either(negative: Span, positive: Span) -> Span:
+    """The hull of two intervals, of which the first lies to the left and either may be empty."""
+    return Span(
+        select(is_empty(negative), positive.lo, negative.lo),
+        select(is_empty(positive), negative.hi, positive.hi),
+    )
+
+
+@inline
+def square_reverse(z: Span, x: Span) -> Span:
+    """The hull of the members of `x` whose square is in `z`."""
+    inner, outer = maximum(down(sqrt(maximum(z.lo, 0.0))), 0.0), up(sqrt(z.hi))
+    inner, outer = select(z.hi < 0.0, 1.0, inner), select(z.hi < 0.0, -1.0, outer)
+    return _either(meet(Span(-outer, -inner), x), meet(Span(inner, outer), x))
+
+
+@inline
+def mul_reverse(z: Span, b: Span, x: Span) -> Span:
+    """The hull of the members of `x` whose product with some member of `b` is in `z`."""
+    # Negating z and b together changes nothing, so let b reach above zero if it is not [0, 0].
+    flip = b.hi <= 0.0
+    z = Span(select(flip, -z.hi, z.lo), select(flip, -z.lo, z.hi))
+    b = Span(select(flip, -b.hi, b.lo), abs(select(flip, b.lo, b.hi)))
+    above, below, straddles = z.lo > 0.0, z.hi < 0.0, b.lo < 0.0
+    # With b >= 0 the quotients fill [lo, hi]. If b straddles zero and z does not, the same formulas
+    # give the inner ends of two rays: x >= lo or x <= hi. No quotient is 0/0 or inf/inf unless
+    # both z and b hold zero, when every x is allowed.
+    least = select(straddles, b.lo, abs(b.lo))
+    lo = select(below & straddles, z.hi, z.lo) / select(above, b.hi, least)
+    hi = select(above & straddles, z.lo, z.hi) / select(below, b.hi, least)
+    ends = outward(lo, hi)
+    rays = _either(Span(x.lo, minimum(ends.hi, x.hi)), Span(maximum(ends.lo, x.lo), x.hi))
+    narrowed = meet(ends, x)
+    free, impossible = ~(above | below) & (b.lo <= 0.0), (above | below) & (b.hi == 0.0)
+    return Span(
+        select(free, x.lo, select(impossible, INF, select(straddles, rays.lo, narrowed.lo))),
+        select(free, x.hi, select(impossible, -INF, select(straddles, rays.hi, narrowed.hi))),
+    )
