@@ -1,0 +1,117 @@
+"""Conditions, and choices between branches that keep the domain the user means.
+
+`np.where(x > 0, x*np.log(x), 0)` is defined at x <= 0, but a graph is defined only where all its
+nodes are. So each partial operation in a branch gets a guarded argument, which is the true one
+where the branch is taken and a safe constant elsewhere: `log(where(x, x, 1))`.
+"""
+
+from typing import NamedTuple
+
+from intsolve.expr.functions import FUNCTIONS
+from intsolve.expr.graph import Graph, Inequality
+
+
+class Condition(NamedTuple):
+    """`node` > 0, or, if `negated`, `node` <= 0.
+
+    A conjunction remembers its `parts`, and a == b its `residual` a - b.
+    """
+
+    node: int
+    negated: bool = False
+    parts: tuple["Condition", ...] = ()
+    residual: int | None = None
+
+
+def compare(graph: Graph, relation: str, a: int, b: int) -> Condition:
+    """The condition `a relation b`, for one of <, <=, >, >=, == and !=."""
+    if relation in ("<", ">="):
+        return Condition(graph.apply("sub", b, a), relation == ">=")
+    difference = graph.apply("sub", a, b)
+    if relation in (">", "<="):
+        return Condition(difference, relation == "<=")
+    distance = graph.apply("abs", difference)
+    return {"==": Condition(distance, True, residual=difference), "!=": Condition(distance)}[relation]
+
+
+def nonzero(graph: Graph, node: int) -> Condition:
+    """A number taken as a truth value."""
+    return Condition(graph.apply("abs", node))
+
+
+def negate(condition: Condition) -> Condition:
+    return Condition(condition.node, not condition.negated)
+
+
+def both(graph: Graph, first: Condition, second: Condition) -> Condition:
+    """`first` and `second`. One may protect the other, as in `(x > 0) & (log(x) < 1)`."""
+    parts = (first.parts or (first,)) + (second.parts or (second,))
+    if _is_total(graph, second.node):
+        first, second = second, first
+        if first.negated == second.negated and _is_total(graph, second.node):
+            op = "maximum" if first.negated else "minimum"
+            return Condition(graph.apply(op, first.node, second.node), first.negated, parts)
+    false = graph.constant(1 if second.negated else -1)
+    return Condition(where(graph, first, second.node, false), second.negated, parts)
+
+
+def either(graph: Graph, first: Condition, second: Condition) -> Condition:
+    return negate(both(graph, negate(first), negate(second)))
+
+
+def indicator(graph: Graph, condition: Condition) -> int:
+    """1 where `condition` holds, else 0."""
+    return _select(graph, condition, graph.constant(1), graph.constant(0))
+
+
+def inequalities(graph: Graph, condition: Condition) -> list[Inequality]:
+    """Inequalities that hold together exactly where `condition` does."""
+    return [
+        Inequality(part.node) if part.negated else Inequality(graph.apply("neg", part.node), strict=True)
+        for part in condition.parts or (condition,)
+    ]
+
+
+def where(graph: Graph, condition: Condition, a: int, b: int) -> int:
+    """`a` where `condition` holds, else `b`. The branch not taken need not be defined."""
+    return _select(graph, condition, _guard(graph, condition, a), _guard(graph, negate(condition), b))
+
+
+def _select(graph: Graph, condition: Condition, a: int, b: int) -> int:
+    return graph.apply("where", condition.node, *((b, a) if condition.negated else (a, b)))
+
+
+def _guard(graph: Graph, taken: Condition, branch: int) -> int:
+    """A node that equals `branch` where `taken` holds, and is defined everywhere else."""
+    moves = any(graph.nodes[index].op == "variable" for index in graph.reachable([taken.node]))
+    guarded: dict[int, int] = {}
+    varying: set[int] = set()
+    for index in graph.reachable([branch]):
+        op, args, _ = graph.nodes[index]
+        if op == "variable" or not varying.isdisjoint(args):
+            varying.add(index)
+        new = [guarded[argument] for argument in args]
+        if op == "pow" and moves and args[1] not in varying:
+            new[1] = args[1]  # A guard would make the exponent depend on an unknown, which changes the power.
+        if _is_partial(graph, index):
+            for position, value in FUNCTIONS[op].safe.items():
+                new[position] = _select(graph, taken, new[position], graph.constant(value))
+        guarded[index] = graph.apply(op, *new) if args else index
+    return guarded[branch]
+
+
+def _is_partial(graph: Graph, index: int) -> bool:
+    """Whether this operation may be undefined although its arguments are defined."""
+    op, args, _ = graph.nodes[index]
+    if not args or not FUNCTIONS[op].safe:
+        return False
+    first, last = graph.nodes[args[0]], graph.nodes[args[-1]]
+    if op == "pow" and first.op == "constant" and first.data > 0:
+        return False
+    if op == "pow" and last.op == "constant":
+        return last.data < 0 or last.data.denominator != 1
+    return not (op == "div" and last.op == "constant" and last.data != 0)
+
+
+def _is_total(graph: Graph, node: int) -> bool:
+    return not any(_is_partial(graph, index) for index in graph.reachable([node]))
