@@ -5,6 +5,7 @@ nodes are. So each partial operation in a branch gets a guarded argument, which 
 where the branch is taken and a safe constant elsewhere: `log(where(x, x, 1))`.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from intsolve.expr.functions import FUNCTIONS
@@ -46,9 +47,9 @@ def negate(condition: Condition) -> Condition:
 def both(graph: Graph, first: Condition, second: Condition) -> Condition:
     """`first` and `second`. One may protect the other, as in `(x > 0) & (log(x) < 1)`."""
     parts = (first.parts or (first,)) + (second.parts or (second,))
-    if _is_total(graph, second.node):
+    if is_total(graph, [second.node]):
         first, second = second, first
-        if first.negated == second.negated and _is_total(graph, second.node):
+        if first.negated == second.negated and is_total(graph, [second.node]):
             op = "maximum" if first.negated else "minimum"
             return Condition(graph.apply(op, first.node, second.node), first.negated, parts)
     false = graph.constant(1 if second.negated else -1)
@@ -113,5 +114,6 @@ def _is_partial(graph: Graph, index: int) -> bool:
     return not (op == "div" and last.op == "constant" and last.data != 0)
 
 
-def _is_total(graph: Graph, node: int) -> bool:
-    return not any(_is_partial(graph, index) for index in graph.reachable([node]))
+def is_total(graph: Graph, nodes: Iterable[int]) -> bool:
+    """Whether `nodes` are plainly defined everywhere."""
+    return not any(_is_partial(graph, index) for index in graph.reachable(nodes))

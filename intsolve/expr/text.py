@@ -1,0 +1,141 @@
+"""Equations, inequalities and constant expressions written as text."""
+
+import re
+import unicodedata
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from intsolve.expr.builder import Builder, Steps, suggestion
+from intsolve.expr.formulas import TEXT
+from intsolve.expr.graph import Graph
+from intsolve.expr.source import Source, parser
+from intsolve.expr.symbol import Symbol, Trace
+
+if TYPE_CHECKING:
+    from lark import Token, Tree
+
+_GRAMMAR = Path(__file__).with_name("text.lark")
+_RELATION = re.compile(r"[=<>≤≥≠]")
+_OPERATORS = tuple("+-*/^=<>≤≥≠,&|")
+
+
+class Scope:
+    """What the names in text or SymPy expressions stand for.
+
+    With `nameless`, the problem has that one unknown, which takes the first name not otherwise known.
+    """
+
+    def __init__(self, trace: Trace, values: dict[str, Any], nameless: Symbol | None = None) -> None:
+        self.trace = trace
+        self.adopted: str | None = None
+        self._values = values
+        self._nameless = nameless
+        # Editors spell one letter in several ways (é as one character or two, µ as micro or mu).
+        self._loosely = {unicodedata.normalize("NFKC", name): name for name in values}
+
+    def find(self, name: str) -> Symbol | None:
+        if name not in self._values:
+            name = self._loosely.get(unicodedata.normalize("NFKC", name), name)
+        if name not in self._values:
+            return None
+        try:
+            return Symbol(self.trace, self.trace.node(self._values[name]))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Cannot use {name!r} from args. {error}") from None
+
+    def adopt(self, name: str) -> Symbol | None:
+        unknown, self._nameless = self._nameless, None
+        if unknown is not None:
+            self._values[name], self.adopted = unknown, name
+        return unknown
+
+    def advice(self, name: str) -> str:
+        if not self._values:
+            return " Only numbers, pi and functions can be used here."
+        if name == "e":
+            return " Write exp(1) for Euler's number, and exp(x) for e^x."
+        return suggestion(name, self._values) + (
+            ' Name the unknowns in the bounds, as in {"x": (0, 1), "y": (0, 1)},'
+            ' and constants in args, as in {"a": 2}.'
+        )
+
+
+class _TextBuilder(Builder):
+    def __init__(self, source: Source, scope: Scope) -> None:
+        super().__init__(source, scope.trace)
+        self.scope = scope
+
+    def on_name(self, token: "Token") -> Any:
+        found = self.scope.find(str(token))
+        if found is None and token.lower() not in ("pi", "π", "e", "inf", "nan", *TEXT):
+            found = self.scope.adopt(str(token))
+        return super().on_name(token) if found is None else found
+
+    def advice(self, name: str) -> str:
+        return f" It is a function: write {name}(...)." if name.lower() in TEXT else self.scope.advice(name)
+
+    def on_call(self, name: "Token", *arguments: "Tree") -> Steps:
+        if name.lower() not in TEXT and self.scope.find(str(name)) is not None:
+            raise self.source.error(name, f"{name} is not a function. Write {name}*(...) for a product.")
+        return super().on_call(name, *arguments)
+
+    def on_element(self, name: "Token", index: "Tree") -> Steps:
+        return self.on_name(name.update(value=f"{name}[{self.integer((yield index), index)}]"))
+
+    def on_statement(self, *sides: "Tree") -> Steps:
+        values = []
+        for side in sides:
+            values.append((yield side))
+            if len(sides) > 1 and side.data in ("comparison", "expression"):
+                raise self.source.error(
+                    side, "Write an equation and an inequality apart, and <= or >= with no space."
+                )
+        return [self.trace.compare("==", a, b) for a, b in pairwise(values)] or values
+
+
+def read_statements(text: str, label: str, scope: Scope, *, listed: bool = True) -> list[Symbol]:
+    """The expressions and comparisons in `text`, where a = b is the comparison a == b.
+
+    Text that is not `listed` is the whole problem, so its lines are likelier to be equations of their own.
+    """
+    source = Source(text, label)
+    tree = source.parse(parser(_GRAMMAR), text="\n".join(_separated(source, listed)))
+    if not tree.children:
+        raise source.error_at(1, 1, "There is nothing to read.")
+    builder = _TextBuilder(source, scope)
+    return [value for statement in tree.children for value in builder.value(statement)]
+
+
+def _separated(source: Source, listed: bool) -> list[str]:
+    """The lines without their comments, and with a semicolon wherever a line ends a statement."""
+    lines = [line.partition("#")[0].rstrip() for line in source.text.split("\n")]
+    filled = [number for number, line in enumerate(lines) if line]
+    depth, related, doubtful = 0, False, None
+    for number, following in pairwise([*filled, len(lines)]):
+        line, ahead = lines[number], "".join(lines[following : following + 1]).lstrip()
+        depth += line.count("(") + line.count("[") - line.count(")") - line.count("]")
+        related = related or bool(_RELATION.search(line))
+        if ahead and (depth > 0 or line.endswith(_OPERATORS)):
+            continue
+        # A line that starts with a sign goes on with the one before, unless each has its own = or <.
+        signed = ahead.startswith(("+", "-"))
+        apart = line.endswith(";") or (signed and related and _RELATION.search(ahead))
+        if ahead.startswith(_OPERATORS) and not apart:
+            if signed and not listed:
+                doubtful = following + 1
+            continue
+        if doubtful and not related:
+            raise source.error_at(doubtful, 1, "Is this a new equation? End each with = 0 or a semicolon.")
+        lines[number] += ";" if ahead else ""
+        related, doubtful = False, None
+    return lines
+
+
+def read_constant(text: str, label: str) -> tuple[Graph, int]:
+    """An expression with no names, such as 2*pi."""
+    trace = Trace(Graph())
+    values = read_statements(text, label, Scope(trace, {}))
+    if len(values) > 1 or type(values[0]) is not Symbol:
+        raise ValueError(f"{label} must be one number, such as '0.1' or '2*pi', not {text!r:.60}.")
+    return trace.graph, values[0].node

@@ -1,0 +1,245 @@
+"""The array of symbols that a traced function receives, and NumPy's dispatch to it.
+
+It wraps an array of objects, each a `Symbol` or a plain number. Most NumPy functions only move
+entries about or add and multiply them, and run on that array as it is.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from intsolve.expr import matrices
+from intsolve.expr.formulas import UFUNCS
+from intsolve.expr.routines import REFUSED, ROUTINES
+from intsolve.expr.symbol import Symbol, Trace, Truth
+
+# Methods that are the NumPy function of the same name, and must not compare or convert entries.
+_AS_FUNCTIONS = {"all", "any", "clip", "cumsum", "dot", "max", "mean", "min", "round", "std", "sum", "var"}
+_INTO_FLOATS = (
+    "f wrote values that depend on the unknowns into an array of floats. Start from np.zeros_like(x) "
+    "instead of np.zeros(n), or write `total = total + ...` for `total += ...`."
+)
+
+
+class NoSuchEntry(IndexError, ValueError):
+    """The function asked for an unknown or a parameter that the problem does not have."""
+
+
+class Traced(NDArrayOperatorsMixin):
+    """Stands in for an array of floats. With `names`, entries can also be looked up by name."""
+
+    def __init__(self, trace: Trace, entries: np.ndarray, names: Sequence[str] | None = None) -> None:
+        self._trace = trace
+        self._entries = entries
+        self._positions = None if names is None else {name: i for i, name in enumerate(names)}
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator[Any]:
+        return (_wrap(self._trace, entry) for entry in self._entries)
+
+    def __getitem__(self, key: Any) -> Any:
+        key = self._key(key)
+        try:
+            return _wrap(self._trace, self._entries[key])
+        except IndexError as error:
+            if self._positions is None:
+                raise
+            raise NoSuchEntry(f"f asked for entry {key} of a vector of {len(self)}: {error}.") from None
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(key, Traced) and key.shape == self.shape and np.ndim(value) == 0:
+            key, value = ..., np.where(key, value, self)
+        key, value = self._key(key), _unwrap(value)
+        if isinstance(value, np.ndarray) and not isinstance(self._entries[key], np.ndarray):
+            value = value.item()  # An array of objects would take the whole array as one entry.
+        self._entries[key] = value
+
+    def _key(self, key: Any) -> Any:
+        if isinstance(key, str) and self._positions is not None:
+            if key not in self._positions:
+                raise NoSuchEntry(
+                    f"f asked for {key!r}, but the names are {', '.join(self._positions):.200}."
+                )
+            return self._positions[key]
+        if any(isinstance(part, Traced | Symbol) for part in (key if isinstance(key, tuple) else (key,))):
+            self._trace.refuse(
+                "An index that depends on the unknowns cannot be traced. Write np.where(x > 0, a, b)."
+            )
+        return key
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in _AS_FUNCTIONS:
+            return lambda *args, **options: getattr(np, name)(self, *args, **options)
+        found = getattr(self._entries, name)
+        if not callable(found):
+            return _wrap(self._trace, found)
+        return lambda *args, **options: _call_plain(self._trace, found, args, options)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_"):
+            super().__setattr__(name, value)
+        else:
+            setattr(self._entries, name, _unwrap(value))
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> "Traced":
+        conditions = all(isinstance(entry, Truth) for entry in self._entries.flat)
+        if conditions and np.dtype(dtype) != bool:
+            return self * 1
+        if not conditions and np.dtype(dtype) not in (float, object):
+            self._trace.refuse(
+                f"Converting to {np.dtype(dtype)} cannot be traced. Leave it out, or write np.floor."
+            )
+        return self.copy() if copy else self
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __copy__(self, *_: Any) -> "Traced":
+        return Traced(self._trace, self._entries.copy(), list(self._positions) if self._positions else None)
+
+    copy = __deepcopy__ = __copy__
+
+    def __bool__(self) -> bool:
+        return bool(self._entries.astype(bool))
+
+    def __float__(self) -> float:
+        return float(self._entries.astype(float).item())
+
+    def __repr__(self) -> str:
+        return f"<symbolic array of shape {self.shape}>"
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        # SciPy's sparse matrices cannot multiply objects, and leave `A @ x` to x only if x does
+        # not convert to an array.
+        if sys._getframe(1).f_globals.get("__name__") == "scipy.sparse._base":
+            return np.empty((), object)
+        return np.array(self._entries, dtype=dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return call_ufunc(self._trace, ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return call_function(self._trace, function, args, options)
+
+
+def _wrap(trace: Trace, value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return Traced(trace, value) if value.ndim else value.item()
+    if type(value) in (list, tuple):
+        return type(value)(_wrap(trace, item) for item in value)
+    return value
+
+
+def _unwrap(value: Any) -> Any:
+    """The same value, with nothing in it that NumPy would dispatch on."""
+    if isinstance(value, Traced):
+        return value._entries
+    if isinstance(value, Symbol):
+        return np.array(value, dtype=object)
+    if type(value) in (list, tuple):
+        return type(value)(_unwrap(item) for item in value)
+    return value
+
+
+def _call_plain(trace: Trace, function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+    if options.get("dtype") in (float, np.float64, "float", "float64"):
+        options = options | {"dtype": object}
+    return _wrap(trace, function(*_unwrap(args), **{key: _unwrap(value) for key, value in options.items()}))
+
+
+def elementwise(trace: Trace, formula: Callable[..., Any], *args: Any) -> Any:
+    """Apply `formula` to the entries of `args`, broadcast together."""
+    return _wrap(trace, np.frompyfunc(formula, len(args), 1)(*_unwrap(args)))
+
+
+def call_function(trace: Trace, function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+    if function in REFUSED:
+        trace.refuse(f"np.{function.__name__} cannot be traced. {REFUSED[function]}")
+    if function in ROUTINES:
+        return ROUTINES[function](_Arrays(trace), *args, **options)
+    return _call_plain(trace, function, args, options)
+
+
+class _Arrays:
+    """What `intsolve.expr.routines` needs from this module."""
+
+    def __init__(self, trace: Trace) -> None:
+        self.trace = trace
+
+    def plain(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        return _call_plain(self.trace, function, args, options)
+
+    def map(self, formula: Callable[..., Any], *args: Any) -> Any:
+        return elementwise(self.trace, formula, *args)
+
+
+def call_ufunc(trace: Trace, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    if any(getattr(out, "dtype", object) != np.dtype(object) for out in options.get("out", ())):
+        trace.refuse(_INTO_FLOATS)
+    if any(isinstance(value, np.ma.MaskedArray) for value in inputs if type(value) is not Symbol):
+        trace.refuse("Masked arrays cannot be traced. Pass data.filled(0) or data.compressed() instead.")
+    if ufunc is np.multiply and any(matrices.multiplies_as_matrix(value) for value in inputs):
+        trace.refuse("For a matrix, * is ambiguous. Write A @ x, or convert A to an array.")
+    if ufunc is np.matmul and not options:
+        return _wrap(trace, matrices.product(trace, *_unwrap(inputs)))
+    if ufunc.signature:
+        return _call_plain(trace, getattr(ufunc, method), inputs, options)
+
+    entry = _entry_function(trace, ufunc)
+    if method == "__call__" and not options and all(isinstance(v, Symbol | float | int) for v in inputs):
+        return entry(*inputs)
+    if isinstance(options.get("where"), Traced | Symbol):
+        return _masked_call(trace, ufunc, method, inputs, options)
+    if method in ("reduce", "accumulate") and ufunc is np.add:
+        inputs = (elementwise(trace, lambda v: v * 1 if isinstance(v, Truth) else v, *inputs),)
+    looped = np.frompyfunc(entry, ufunc.nin, 1, identity=ufunc.identity)
+    return _call_plain(trace, getattr(looped, method), inputs, options)
+
+
+def _masked_call(trace: Trace, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    """A call such as np.divide(a, b, out=np.zeros_like(a), where=b != 0)."""
+    if method != "__call__" or set(options) != {"out", "where"}:
+        trace.refuse("A `where=` that depends on the unknowns needs `out=`. Or write np.where(x > 0, a, b).")
+    (out,) = options["out"]
+    out[...] = np.where(options["where"], ufunc(*inputs), out)
+    return out
+
+
+def _entry_function(trace: Trace, ufunc: np.ufunc) -> Callable[..., Any]:
+    name = ufunc.__name__
+    homes = (np, sys.modules.get("scipy.special._ufuncs"))  # Anyone's ufunc may be called "exp".
+    if name not in UFUNCS or not any(getattr(home, name, None) is ufunc for home in homes):
+        trace.refuse(
+            f"The function {name} cannot be traced. Write it with arithmetic, powers, exp, log, the "
+            "trigonometric functions, erf, ndtr, expit, abs, floor, np.minimum, np.maximum and np.where."
+        )
+    formula = UFUNCS[name]
+
+    def entry(*args: Any) -> Any:
+        if all(isinstance(value, bool | np.bool_) for value in args):
+            return ufunc(*args)
+        if all(isinstance(value, float | int | np.number) for value in args):
+            with np.errstate(all="ignore"):  # A NaN is refused later, if it is used.
+                return ufunc(*map(np.float64, args))
+        return formula(trace, *args)
+
+    return entry
+
+
+def scalar_attribute(symbol: Symbol, name: str) -> Any:
+    """On an array of objects, np.exp calls each entry's `exp`. And a NumPy scalar has array methods."""
+    if name.startswith("_"):
+        raise AttributeError(name)
+    if name in UFUNCS and name not in _AS_FUNCTIONS:
+        return lambda *others: UFUNCS[name](symbol.trace, symbol, *others)
+    return getattr(Traced(symbol.trace, _unwrap(symbol)), name)
