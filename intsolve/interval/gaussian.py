@@ -1,0 +1,138 @@
+"""The error function and the normal distribution. `intsolve.interval.pairs` explains the error bounds."""
+
+import math
+from typing import Any
+
+from intsolve.interval.exponential import clamp, exp, log_of_pair, scaled_exp, times_two_to
+from intsolve.interval.lanes import Lanes, broadcast
+from intsolve.interval.operation import Domain, Monotone, constant, squared
+from intsolve.interval.pairs import Pair, exact_sum, ordered_sum, pair, polynomial, select_pair
+from intsolve.interval.routines import routine, when, with_sign
+from intsolve.interval.simd import INF, minimum, select, sqrt
+
+_ROOT_HALF = (0.7071067811865476, -4.833646656726457e-17)
+_PEAK = (1.1283791670955126, 1.533545961316588e-17)  # 2 / sqrt(pi)
+_LAST = 28.0  # erfc underflows before this.
+
+# Taylor's series of erf(x) / x in x**2, less its constant. For |x| <= 1/2 the rest is below u / 100.
+_ERF = [(-1) ** k * _PEAK[0] / (math.factorial(k) * (2 * k + 1)) for k in range(1, 13)]
+
+# Both are Chebyshev interpolants from mpmath's `chebyfit`, and a test checks the stated errors.
+# (1 + 2 x) exp(x**2) erfc(x) in powers of (x - 4) / (x + 4), for x from 1/2 to 29, to u / 2.
+# fmt: off
+SCALED_ERFC = [
+    1.2329951186255526, -0.13962111684056253, 0.015379652102618819, 0.0680970542546941,
+    -0.10103906603624076, 0.09373283499831898, -0.06633036581392159, 0.037167515537552015,
+    -0.016197734034419254, 0.0050319699825686825, -0.000757773475579959, -0.00019925675845550237,
+    0.0001506226092171444, -2.439880334050167e-05, -1.1225030664251008e-05, 5.708190096575873e-06,
+    3.0002811608512296e-07, -8.218686964760783e-07, 6.661546907370363e-08, 1.0509405347828411e-07,
+    -1.207317936815817e-08, -1.026475394823531e-08,
+]
+# x sqrt(1 + d) / d, where erfc(x) = exp(-d), in powers of (1 + d)**(-1/8) - 23/32, for d <= 745, to 130 u.
+INVERSE_ERFC = [
+    0.9624361026197483, -0.25994689873195076, -0.5030829254002643, 0.48490993397596566,
+    2.935040339378469, 2.8475666465508427, -0.2264249144419661, 5.6199576151547435,
+    24.600381444116653, 39.12157374480117, 55.06849757793307, 126.21748129737387,
+    301.49986886529166, 674.1765182266655, 1673.5192833596564, 3169.1112413839637,
+    -2247.3667913238, -2326.022976687794, 189347.99172343223, 392067.264342051,
+    -2108229.700691962, -4459617.686008842, 21272772.24988642, 45632468.311889715,
+    -112793192.37589508, -243598573.70836794, 324556452.6909827, 705266625.6979119,
+]
+# fmt: on
+_INVERSE_ERROR = 200.0  # The interpolant's, and well under 70 u for the roundings around it.
+
+
+@routine
+def _central_erf(x: Pair) -> Pair:
+    """To 0.6 u for |x| <= 1/2: the series is under 9% of the whole, and errs by 6 u of itself."""
+    square = x.head * x.head
+    series = square * polynomial(square, _ERF)
+    head, tail = x * pair(*_PEAK)
+    return ordered_sum(head, tail + (x.head + x.tail * 3.0) * series)
+
+
+@routine
+def _tail_erfc(x: Pair, halvings: Lanes) -> Lanes:
+    """erfc(x) / 2**halvings to 4.5 u, for x from 1/2 to 28.
+
+    Evaluating the interpolant, t included, errs by 2.4 u at most, as a test shows by a running
+    error analysis. Add 0.5 u for the interpolant, 0.6 u for exp and the last rounding.
+    """
+    t = ((x + pair(-4.0)) / (x + pair(4.0))).rounded()
+    scaled = ordered_sum(SCALED_ERFC[0], t * polynomial(t, SCALED_ERFC[1:]))
+    mantissa, k = scaled_exp(-(x * x))
+    return times_two_to((mantissa * scaled / (x.scaled(2.0) + pair(1.0))).rounded(), k - halvings)
+
+
+@routine
+def _erfc(x: Pair, halvings: Lanes) -> Lanes:
+    """erfc(x) / 2**halvings, for |x| <= _LAST and halvings 0 or 1."""
+    one, size = 1.0 - halvings * 0.5, select_pair(x.head < 0.0, -x, x)
+    tail = when(size.head > 0.5, lambda: _tail_erfc(size, halvings), one)
+    tail = select(x.head < 0.0, one * 2.0 - tail, tail)
+    return when(size.head <= 0.5, lambda: (pair(1.0) + -_central_erf(x)).head * one, tail)
+
+
+@routine
+def _erf(x: Lanes) -> Lanes:
+    """To 5.2 u: beyond 1/2, erfc is below 0.93 erf."""
+    size = minimum(abs(x), _LAST)
+    tail = when(size > 0.5, lambda: 1.0 - _tail_erfc(pair(size), broadcast(0.0)), size)
+    return with_sign(when(size <= 0.5, lambda: _central_erf(pair(size)).head, tail), x)
+
+
+def _ndtr(x: Lanes) -> Lanes:
+    return _erfc(pair(-clamp(x, _LAST / _ROOT_HALF[0])) * pair(*_ROOT_HALF), broadcast(1.0))
+
+
+@routine
+def _inverse_erfc(q: Pair) -> Lanes:
+    """For q from 0 to 1. It is accurate in relative terms next to 1 too."""
+    depth = -log_of_pair(q)
+    root = sqrt(depth + 1.0)
+    x = depth * polynomial(1.0 / sqrt(sqrt(root)) - 23 / 32, INVERSE_ERFC) / root
+    return select(depth == INF, INF, x)
+
+
+def _erfcinv(q: Lanes) -> Lanes:
+    return with_sign(_inverse_erfc(pair(minimum(q, 2.0 - q))), 1.0 - q)
+
+
+erf = Monotone(_erf, error=5.2, values=(-1.0, 1.0))
+erfc = Monotone(
+    lambda x: _erfc(pair(clamp(x, _LAST)), broadcast(0.0)),
+    error=4.5,
+    exact=[(0.0, 1.0)],
+    values=(0.0, 2.0),
+    decreasing=True,
+)
+ndtr = Monotone(_ndtr, error=4.5, exact=[(0.0, 0.5)], values=(0.0, 1.0))
+erfinv = Monotone(
+    lambda y: with_sign(_inverse_erfc(exact_sum(-abs(y), 1.0)), y),
+    error=_INVERSE_ERROR,
+    domain=Domain(-1.0, 1.0),
+)
+erfcinv = Monotone(
+    _erfcinv, error=_INVERSE_ERROR, exact=[(1.0, 0.0)], domain=Domain(0.0, 2.0), decreasing=True
+)
+ndtri = Monotone(
+    lambda p: _erfcinv(p * 2.0) * -math.sqrt(2.0),
+    error=_INVERSE_ERROR,
+    exact=[(0.5, 0.0)],
+    domain=Domain(0.0, 1.0),
+)
+
+
+def _bell(x: Any) -> Any:
+    return exp(-squared(x)) * constant(_PEAK[0], x)
+
+
+OPERATIONS = {
+    "erf": erf.operation(erfinv, lambda x, z: _bell(x), lambda x, z, slope: slope * -(x + x)),
+    "erfc": erfc.operation(erfcinv, lambda x, z: -_bell(x), lambda x, z, slope: slope * -(x + x)),
+    "ndtr": ndtr.operation(
+        ndtri,
+        lambda x, z: exp(squared(x) * -0.5) * constant(0.3989422804014327, x),
+        lambda x, z, slope: slope * -x,
+    ),
+}
