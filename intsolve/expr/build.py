@@ -88,11 +88,11 @@ def warn_of_unused(system: System) -> None:
         warnings.warn(
             f"No equation uses {listed}, so no root is isolated. "
             "Add an equation, or leave out of the bounds what is not an unknown.",
-            stacklevel=_first_outside_level(),
+            stacklevel=outside_level(),
         )
 
 
-def _first_outside_level() -> int:
+def outside_level() -> int:
     """The `stacklevel` at which the caller's warning points at the user's code."""
     frames = traceback.walk_stack(sys._getframe(1))
     return 1 + sum(

@@ -37,20 +37,20 @@ class Graph:
         self.nodes: list[Node] = []
         self._known: dict[Node, int] = {}
 
-    def _intern(self, node: Node) -> int:
+    def intern(self, node: Node) -> int:
         index = self._known.setdefault(node, len(self.nodes))
         if index == len(self.nodes):
             self.nodes.append(node)
         return index
 
     def variable(self, number: int) -> int:
-        return self._intern(Node("variable", (), number))
+        return self.intern(Node("variable", (), number))
 
     def parameter(self, column: int) -> int:
-        return self._intern(Node("parameter", (), column))
+        return self.intern(Node("parameter", (), column))
 
     def constant(self, value: Fraction | float) -> int:
-        return self._intern(Node("constant", (), Fraction(value)))
+        return self.intern(Node("constant", (), Fraction(value)))
 
     def interval(self, lo: Fraction, hi: Fraction) -> int:
         """Some constant from `lo` to `hi`. Two of them are never assumed equal."""
@@ -58,10 +58,10 @@ class Graph:
         return len(self.nodes) - 1
 
     def pi(self) -> int:
-        return self._intern(Node("pi"))
+        return self.intern(Node("pi"))
 
     def apply(self, op: str, *args: int) -> int:
-        return self._intern(Node(op, args))
+        return self.intern(Node(op, args))
 
     def reachable(self, outputs: Iterable[int]) -> list[int]:
         """The nodes that `outputs` depend on, themselves included, in increasing order."""

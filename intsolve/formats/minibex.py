@@ -7,6 +7,7 @@ from intsolve.expr.bounds import Bounds
 from intsolve.expr.build import warn_of_unused
 from intsolve.expr.graph import System
 from intsolve.expr.source import Source, parser, read_text
+from intsolve.problem import Problem
 
 
 def parse_minibex(path: str | os.PathLike[str]) -> tuple[System, Bounds]:
@@ -17,3 +18,8 @@ def parse_minibex(path: str | os.PathLike[str]) -> tuple[System, Bounds]:
     system, bounds = Statements(source).value(source.parse(parser(Path(__file__).with_suffix(".lark"))))
     warn_of_unused(system)
     return system, bounds
+
+
+def read_minibex(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem in IBEX's Minibex language."""
+    return Problem.from_system(*parse_minibex(path))

@@ -7,12 +7,13 @@ result and disturbs no other lane.
 import sys
 
 from intsolve.interval.inline import inline
-from intsolve.interval.lanes import Lanes, Mask, Span
+from intsolve.interval.lanes import Lanes, Mask, Span, broadcast
 from intsolve.interval.simd import INF, maximum, minimum, muladd, select, sqrt
 
 MAX = sys.float_info.max
 TINY = sys.float_info.min  # The least normal double. As a margin it avoids slow subnormal operands.
 EPS = 2.0**-52  # Twice the unit roundoff.
+BIG = 2.0**1000  # Millions of these add up without overflow.
 
 
 @inline
@@ -140,3 +141,16 @@ def mul_reverse(z: Span, b: Span, x: Span) -> Span:
         select(free, x.lo, select(impossible, INF, select(straddles, rays.lo, narrowed.lo))),
         select(free, x.hi, select(impossible, -INF, select(straddles, rays.hi, narrowed.hi))),
     )
+
+
+@inline
+def term(a: Span, coefficient: float, wobble: float) -> Span:
+    """`coefficient * a`, widened by the relative margin `wobble`, for use in a sum.
+
+    Adding k such terms in any order errs by at most (k - 1) EPS / 2 times each term's size. If the
+    margin covers that too, the plain rounded sum of the ends is an enclosure, underflow apart.
+    Ends beyond BIG are moved outward to it, so that no sum overflows inward.
+    """
+    p, q = a.lo * coefficient, a.hi * coefficient
+    lo, hi = minimum(minimum(p, q), BIG), maximum(maximum(p, q), -BIG)
+    return Span(muladd(abs(lo), -broadcast(wobble), lo), muladd(abs(hi), wobble, hi))

@@ -94,6 +94,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
+def load_all(*kernels: Callable[..., Any]) -> None:
+    for each in kernels:
+        cast(Kernel, each).load()
+
+
 def helper(function: Function) -> Function:
     """A piece of a kernel, compiled into each kernel that calls it. It may take and return lanes."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}

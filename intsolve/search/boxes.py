@@ -1,0 +1,93 @@
+"""Lists of boxes, and moving boxes between a list and the lanes.
+
+A box is a row of floats: the lower ends of the kept nodes, their upper ends, and then the number of
+its parameter row, its share of the whole search, and (once it has left the search) the reason.
+"""
+
+import numpy as np
+
+from intsolve.expr.tape import Tape
+from intsolve.interval.fast import is_empty, meet
+from intsolve.interval.inline import Floats, Ints, as_floats, shift
+from intsolve.interval.kernel import Struct, helper, kernel
+from intsolve.interval.lanes import WIDTH, Span
+from intsolve.interval.simd import INF, bits, full
+from intsolve.search.work import Ranges
+
+ROW, SHARE, REASON = -3, -2, -1  # Counted from the end of a box.
+EXTRA = 3
+
+SETTLED = 0.0  # Splitting is of no more use.
+FAR = 1.0  # Beyond the horizon, on the way to an infinite bound.
+SPENT = 2.0  # Its parameter row has had its share of work.
+PROVED = 3.0  # It holds exactly one zero of the equations.
+EXCLUDED = 4.0  # It holds no solution.
+
+
+class Parameters(Struct):
+    table: Floats  # (rows, columns)
+    columns: int
+
+
+def pack(tape: Tape, lo: Floats, hi: Floats, rows: Ints | int = 0, share: float = 0.0) -> Floats:
+    """A list of boxes from the bounds of the unknowns, each of shape (boxes, n)."""
+    boxes = np.zeros((len(lo), 2 * tape.width + EXTRA))
+    boxes[:, : tape.width], boxes[:, tape.width : -EXTRA] = -np.inf, np.inf
+    lower(tape, boxes)[:], upper(tape, boxes)[:] = lo, hi
+    boxes[:, ROW], boxes[:, SHARE] = rows, share
+    return boxes
+
+
+def lower(tape: Tape, boxes: Floats) -> Floats:
+    return boxes[:, : tape.n]
+
+
+def upper(tape: Tape, boxes: Floats) -> Floats:
+    return boxes[:, tape.width : tape.width + tape.n]
+
+
+def rows_of(boxes: Floats) -> Ints:
+    return boxes[:, ROW].astype(np.int64)
+
+
+@kernel
+def load_leaves(tape: Tape, parameters: Parameters, boxes: Floats, count: int, ranges: Ranges) -> None:
+    """Put the unknowns of `count` boxes, and the constants, in the lanes. Spare lanes are dead."""
+    ends, stride = as_floats(ranges.value), 2 * tape.width + EXTRA
+    for k in range(tape.n, tape.leaves):
+        ranges.value[k] = Span(full(tape.offset_lo[k]), full(tape.offset_hi[k]))
+    for b in range(WIDTH):
+        box = shift(boxes, min(b, count - 1) * stride)
+        for j in range(tape.n):
+            ends[2 * j * WIDTH + b], ends[(2 * j + 1) * WIDTH + b] = box[j], box[tape.width + j]
+        row = shift(parameters.table, int(box[stride + ROW]) * parameters.columns)
+        for k in range(tape.n, tape.leaves if parameters.columns else 0):
+            if tape.column[k] >= 0:
+                ends[2 * k * WIDTH + b] = ends[(2 * k + 1) * WIDTH + b] = row[tape.column[k]]
+    ranges.alive = (1 << count) - 1
+
+
+@kernel
+def load(tape: Tape, parameters: Parameters, boxes: Floats, count: int, ranges: Ranges) -> None:
+    """Load whole boxes, and confine every exposed node to where it must be at a solution."""
+    value, width, stride = ranges.value, tape.width, 2 * tape.width + EXTRA
+    for tree in range(tape.trees):
+        value[tape.tree_first[tree + 1] - 1] = Span(full(-INF), full(INF))
+    load_leaves(tape, parameters, boxes, count, ranges)
+    for i in range(tape.n, width):
+        ends = as_floats(shift(value, tape.kept[i]))
+        for b in range(count):
+            ends[b] = max(ends[b], boxes[b * stride + i])
+            ends[WIDTH + b] = min(ends[WIDTH + b], boxes[b * stride + width + i])
+    for k in range(tape.nodes):
+        if tape.exposed[k]:
+            value[k] = meet(Span(full(tape.range_lo[k]), full(tape.range_hi[k])), value[k])
+            ranges.alive &= ~bits(is_empty(value[k]))
+
+
+@helper
+def store(tape: Tape, ranges: Ranges, lane: int, box: Floats) -> None:
+    """Write the ranges of one lane's kept nodes to `box`."""
+    ends = shift(as_floats(ranges.value), lane)
+    for i in range(tape.width):
+        box[i], box[tape.width + i] = ends[2 * tape.kept[i] * WIDTH], ends[(2 * tape.kept[i] + 1) * WIDTH]

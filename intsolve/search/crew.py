@@ -1,0 +1,151 @@
+"""Threads that work through one list of boxes, each on a stack of its own."""
+
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from intsolve.interval.inline import Floats
+from intsolve.interval.lanes import WIDTH
+from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, lower, rows_of, upper
+from intsolve.search.certify import certify
+from intsolve.search.limits import Limits
+from intsolve.search.merge import components
+from intsolve.search.schedule import advance
+from intsolve.search.state import Task, Worker, new_worker
+
+FIRST_SLICE = 3e4  # Effort spent alone, so that a tiny problem starts no thread.
+LONGEST_SLICE = 2e6  # About ten milliseconds, after which limits are looked at.
+
+
+@dataclass
+class Harvest:
+    """Boxes that have left the search, each with its reason, and those still to be searched."""
+
+    left: list[Floats] = field(default_factory=list)
+    pending: list[Floats] = field(default_factory=list)
+
+
+def explore(task: Task, worker: Worker, boxes: Floats, limits: Limits, budget: float = np.inf) -> Harvest:
+    """Search `boxes` until none is left, a limit is reached, or `budget` boxes have been processed."""
+    return _Crew(task, limits, budget).run(worker, boxes)
+
+
+def _push(task: Task, worker: Worker, boxes: Floats) -> None:
+    """Add `boxes` to the stack, and leave room for what a pass can add."""
+    size = worker.size + len(boxes)
+    needed = size + 2 * WIDTH * (task.tape.width + 2)
+    if needed > worker.capacity:
+        grown = np.empty((needed + min(needed, 4096), boxes.shape[1]))
+        grown[: worker.size] = worker.stack[: worker.size]
+        worker.stack, worker.capacity = grown, len(grown)
+    worker.stack[worker.size : size] = boxes
+    worker.size = size
+
+
+class _Crew:
+    def __init__(self, task: Task, limits: Limits, budget: float) -> None:
+        self.task, self.limits, self.harvest = task, limits, Harvest()
+        self.unassigned = min(limits.max_boxes - limits.processed, budget, 2**62)
+        self.changed = threading.Condition()
+        self.threads: list[threading.Thread] = []
+        self.busy, self.stopped, self.discounted = 1, False, 0
+        self.failure: BaseException | None = None
+
+    def run(self, worker: Worker, boxes: Floats) -> Harvest:
+        _push(self.task, worker, boxes)
+        self.task.hungry[0] = 0
+        self._work(worker, first=True)
+        for thread in self.threads:
+            thread.join()
+        if self.failure:
+            raise self.failure
+        return self.harvest
+
+    def _work(self, worker: Worker | None = None, first: bool = False) -> None:
+        try:
+            worker = worker or new_worker(self.task.tape)
+            effort = FIRST_SLICE
+            while quota := self._next_slice(worker):
+                worker.processed, worker.finished = 0, 0.0
+                advance(self.task, worker, quota, effort)
+                self._collect(worker, quota)
+                effort = min(4 * effort, LONGEST_SLICE)
+                if first and worker.size > 1:
+                    first = False
+                    self._recruit()
+        except BaseException as error:
+            with self.changed:
+                self.failure, self.stopped = error, True
+                self.changed.notify_all()
+
+    def _recruit(self) -> None:
+        for _ in range(self.limits.threads - 1):
+            with self.changed:
+                self.busy += 1
+            self.threads.append(threading.Thread(target=self._work, name="intsolve"))
+            self.threads[-1].start()
+
+    def _next_slice(self, worker: Worker) -> int:
+        """Give boxes away or wait for some. Return how many the worker may process, or 0 to stop."""
+        spare = self.harvest.pending
+        with self.changed:
+            if not worker.size:
+                self.busy -= 1
+                while not spare and self.busy and not self.stopped:
+                    self.task.hungry[0] = 1
+                    self.changed.wait()
+                if spare:
+                    self.busy += 1
+                    _push(self.task, worker, spare.pop())
+            self.stopped |= not worker.size or self.unassigned < 1 or self.limits.reached() is not None
+            if self.stopped:
+                spare.append(worker.stack[: worker.size].copy())
+                worker.size = 0
+                self.changed.notify_all()
+                return 0
+            idle = len(self.threads) + 1 - self.busy
+            if idle > len(spare) and worker.size > 1:
+                # Alternate boxes, so that each side gets some from every depth.
+                boxes, worker.size = worker.stack[: worker.size].copy(), 0
+                spare.append(boxes[1::2])
+                _push(self.task, worker, boxes[::2])
+                self.changed.notify()
+            self.task.hungry[0] = idle > len(spare)
+            _push(self.task, worker, worker.stack[:0])
+            quota = int(max(self.unassigned // (2 * self.limits.threads), 1))
+            self.unassigned -= quota
+            return quota
+
+    def _collect(self, worker: Worker, quota: int) -> None:
+        """Try to prove what has left the search, and account for the slice."""
+        task, limits, proved = self.task, self.limits, 0
+        boxes, worker.output_size = worker.output[: worker.output_size], 0
+        if len(boxes):
+            settled = boxes[:, REASON] == SETTLED
+            boxes, parked = boxes[settled], boxes[~settled]
+            if task.tape.m == task.tape.n:
+                certify(task, worker, boxes, len(boxes), 0)
+            if task.xtol == 0 or task.tape.m >= task.tape.n:
+                np.add.at(task.pile, rows_of(boxes[boxes[:, REASON] == SETTLED]), 1.0)
+            proved = int(np.count_nonzero(boxes[:, REASON] == PROVED))
+            boxes = np.concatenate([boxes[boxes[:, REASON] != EXCLUDED], parked])
+        with self.changed:
+            if len(boxes):
+                self.harvest.left.append(boxes)
+            self.unassigned += quota - worker.processed
+            limits.processed += worker.processed
+            limits.finished += worker.finished
+            limits.roots += proved
+            if proved and limits.roots >= limits.max_roots:
+                limits.roots -= self._repeats()
+            if limits.report:
+                limits.report(limits.finished, limits.roots)
+
+    def _repeats(self) -> int:
+        """How many proofs, not yet discounted, may be of a root that was already counted."""
+        boxes = np.concatenate(self.harvest.left)
+        boxes = boxes[boxes[:, REASON] == PROVED]
+        labels = components(lower(self.task.tape, boxes), upper(self.task.tape, boxes), rows_of(boxes))
+        before, self.discounted = self.discounted, len(boxes) - int(labels.max()) - 1
+        return self.discounted - before

@@ -1,0 +1,125 @@
+"""Say what an undecided box probably is. These are labels: whichever is chosen, the box is reported."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intsolve.interval.fast import MAX
+from intsolve.interval.inline import Floats, Ints
+from intsolve.interval.library import EDGE, JUMP, KINK, POLE
+from intsolve.search.findings import Reason, code
+from intsolve.search.job import Job, Report
+
+Flags = NDArray[np.bool_]
+
+# The noise around a root of multiplicity k has a relative size of about 1e-16 ** (1 / k).
+POINTLIKE = 1e-6
+SURELY_EXTENDED = 0.25
+ROUND = 1024.0  # A number is a likely exact answer if it sits on a grid this much coarser than its box.
+
+
+def middle(lo: Floats, hi: Floats) -> Floats:
+    """The point to report for a box: zero where that is possible, else the midpoint."""
+    halfway = np.clip(0.5 * np.maximum(lo, -MAX) + 0.5 * np.minimum(hi, MAX), lo, hi)
+    return np.where((lo <= 0) & (hi >= 0), 0.0, halfway)
+
+
+def _roundest(lo: Floats, hi: Floats) -> tuple[Floats, Flags]:
+    """The multiple of a large power of two in each interval, and whether there is one."""
+    with np.errstate(all="ignore"):
+        grid = np.ldexp(ROUND, np.frexp(hi - lo)[1])
+        point = np.where((lo == hi) | ((lo <= 0) & (hi >= 0)), middle(lo, hi), np.ceil(lo / grid) * grid)
+    return point, (lo <= point) & (point <= hi)
+
+
+def is_extended(job: Job, hulls: Floats, boxes: Floats, labels: Ints) -> Flags:
+    """Whether each group of `boxes` is a curve, a region or a tail, and not the noise around one root."""
+    lo, hi = job.lo(hulls), job.hi(hulls)
+    with np.errstate(all="ignore"):
+        width = np.where(hi - lo > 8 * job.task.xtol, hi - lo, 0.0)
+        size = np.nan_to_num(width / (1 + np.maximum(-lo, hi)), nan=1.0).max(axis=1, initial=0.0)
+        spans = (width > 0.5 * job.task.extent) & (width > 1e-12 * np.maximum(-lo, hi))
+    if job.tape.m < job.tape.n:
+        return (size > POINTLIKE) | spans.any(axis=1)
+    return (size > SURELY_EXTENDED) | spans.any(axis=1)
+
+
+def _needed(job: Job) -> Flags:
+    """Which outputs the equations need to be defined."""
+    return job.tape.in_equations[job.tape.output] > 0
+
+
+def _plausible(job: Job, report: Report) -> Flags:
+    """Whether the equations may vanish, with no pole, jump or lost precision to explain that."""
+    m, needed = job.tape.m, _needed(job)
+    regular = (report.regularity[:, needed] <= EDGE) & (report.out_of_range[:, needed] == 0)
+    defined = (report.lo <= report.hi).all(axis=1)
+    return defined & regular.all(axis=1) & ((report.lo[:, :m] <= 0) & (report.hi[:, :m] >= 0)).all(axis=1)
+
+
+def _narrowed(job: Job, boxes: Floats, point: Floats, where: Flags | bool = True) -> Floats:
+    boxes = boxes.copy()
+    np.copyto(job.lo(boxes), point, where=where)
+    np.copyto(job.hi(boxes), point, where=where)
+    return boxes
+
+
+def explain_cover(job: Job, boxes: Floats) -> Ints:
+    """The reason for each box of an extended set."""
+    lo, hi = job.lo(boxes), job.hi(boxes)
+    halfway = np.clip(0.5 * np.maximum(lo, -MAX) + 0.5 * np.minimum(hi, MAX), lo, hi)
+    at_point, whole = job.inspect(_narrowed(job, boxes, halfway)), job.inspect(boxes)
+    return np.select(
+        [
+            ~np.isfinite(lo).all(axis=1) | ~np.isfinite(hi).all(axis=1),
+            at_point.out_of_range[:, _needed(job)].any(axis=1),
+            (whole.regularity[:, _needed(job)] == POLE).any(axis=1),
+        ],
+        [code(Reason.TAIL), code(Reason.RANGE), code(Reason.DISCONTINUITY)],
+        code(Reason.CONTINUUM),
+    )
+
+
+def explain_clusters(job: Job, boxes: Floats) -> tuple[Ints, Floats, Flags]:
+    """The reason for each small undecided box, a good point in it, and whether to call it a root.
+
+    Beside a pole or a jump, the range of f holds zero whether or not f vanishes. There a box is
+    called a root only if it has a part where f is regular and may vanish.
+    """
+    m, lo, hi = job.tape.m, job.lo(boxes), job.hi(boxes)
+    whole = job.inspect(boxes)
+    level = whole.regularity[:, _needed(job)].max(axis=1, initial=0.0)
+    point, is_round = _roundest(lo, hi)
+    witness = job.inspect(_narrowed(job, boxes, point, is_round))
+    hit = _plausible(job, witness)
+    x = np.where(is_round & hit[:, None], point, middle(lo, hi))
+    at_x = job.inspect(_narrowed(job, boxes, x))
+    lost = at_x.out_of_range[:, _needed(job)].any(axis=1)
+    is_root = hit | ((level <= EDGE) & ~lost)
+    for corner in lo, hi:
+        report = job.inspect(_narrowed(job, boxes, corner))
+        # A switch between two pieces that agree is a jump in name only.
+        with np.errstate(invalid="ignore"):
+            noise = (report.hi - report.lo)[:, :m]
+            level_ground = ((whole.hi - whole.lo)[:, :m] <= ROUND * noise).all(axis=1)
+        exact = _plausible(job, report) & (noise == 0).all(axis=1)
+        x = np.where((exact & ~is_root)[:, None], corner, x)
+        is_root |= exact | ((level == JUMP) & level_ground & ~lost)
+    # The search may have narrowed the box to the very point of a kink, an edge or a jump.
+    wider = boxes.copy()
+    job.lo(wider)[:], job.hi(wider)[:] = np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf)
+    near = job.inspect(wider).regularity[:, _needed(job)].max(axis=1, initial=0.0)
+    coarse = (hi - lo > 0.1 * job.task.xtol).any(axis=1) & (job.task.xtol > 0)
+    cases = [
+        (~is_root & (level >= JUMP), Reason.DISCONTINUITY),
+        (~is_root, Reason.RANGE),
+        (np.full(len(boxes), m > job.tape.n), Reason.OVERDETERMINED),
+        (coarse, Reason.XTOL),
+        (near == JUMP, Reason.JUMP),
+        (near >= EDGE, Reason.EDGE),
+        (near == KINK, Reason.KINK),
+    ]
+    return (
+        np.select([case for case, _ in cases], [code(r) for _, r in cases], code(Reason.SINGULAR)),
+        x,
+        is_root,
+    )

@@ -1,0 +1,39 @@
+"""The range of one node from the ranges of its arguments, in the search's fast arithmetic."""
+
+from intsolve.expr.tape import LINEAR, MUL, SQUARE, Tape
+from intsolve.interval.fast import TINY, mul, square, term
+from intsolve.interval.kernel import helper
+from intsolve.interval.lanes import Span
+from intsolve.interval.library import OPERAND, RESULT, image
+from intsolve.interval.simd import full
+from intsolve.search.work import Ranges
+
+
+@helper
+def load_operands(tape: Tape, ranges: Ranges, k: int) -> None:
+    begin = tape.first[k]
+    for edge in range(begin, tape.first[k + 1]):
+        ranges.frame[OPERAND + edge - begin] = ranges.value[tape.arg[edge]]
+
+
+@helper
+def evaluate(tape: Tape, ranges: Ranges, k: int) -> Span:
+    """Enclose node `k` wherever it is defined. A library operation stays loaded in the frame."""
+    op, edge, value, arg = tape.op[k], tape.first[k], ranges.value, tape.arg
+    if op == MUL:
+        return mul(value[arg[edge]], value[arg[edge + 1]])
+    if op == SQUARE:
+        return square(value[arg[edge]])
+    if op == LINEAR:
+        wobble, coef, prefix = tape.wobble[k], tape.coef, ranges.prefix
+        # TINY covers the underflow of all the terms together.
+        offset = Span(full(tape.offset_lo[k] - TINY), full(tape.offset_hi[k] + TINY))
+        total = term(offset, 1.0, wobble)
+        for e in range(edge, tape.first[k + 1]):
+            prefix[e] = total
+            part = term(value[arg[e]], coef[e], wobble)
+            total = Span(total.lo + part.lo, total.hi + part.hi)
+        return total
+    load_operands(tape, ranges, k)
+    image(op, ranges.frame)
+    return ranges.frame[RESULT]

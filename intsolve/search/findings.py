@@ -1,0 +1,80 @@
+"""What a search has learnt, as flat arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intsolve.interval.inline import Floats, Ints
+
+
+class Reason(StrEnum):
+    """Why a row is not proved unique, or why a box is unresolved. Each is also a plain string."""
+
+    PROVED = "proved"
+    # Of rows:
+    SINGULAR = "multiple root or tight cluster"
+    KINK = "kink"
+    EDGE = "edge of the domain"
+    JUMP = "root at a jump"
+    OVERDETERMINED = "more equations than unknowns"
+    XTOL = "stopped at xtol"
+    UNCHECKED = "no proof attempted"
+    # Of unresolved boxes:
+    LIMIT = "limit"
+    INTERRUPT = "interrupt"
+    CONTINUUM = "continuum"
+    DISCONTINUITY = "pole or jump, not excluded"
+    RANGE = "overflow or underflow, not excluded"
+    TAIL = "infinite tail, not excluded"
+    PARAMETERS = "parameters not finite"
+    UNSEARCHED = "not searched"
+
+
+REASONS = tuple(Reason)  # Arrays hold positions in this tuple.
+
+
+def code(reason: Reason) -> int:
+    return REASONS.index(reason)
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Boxes of shape (k, n), each with its parameter row and its reason."""
+
+    lo: Floats
+    hi: Floats
+    row: Ints
+    reason: Ints
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        filled = [part for part in parts if len(part)] or parts[:1]
+        if len(filled) == 1:
+            return filled[0]
+        return cls(*(np.concatenate([getattr(part, field.name) for part in filled]) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Roots(Regions):
+    x: Floats
+    on_boundary: NDArray[np.bool_]  # The box touches a bound, or an inequality may be active in it.
+    inside: NDArray[np.bool_]  # Any zero in the box is shown to meet the bounds and the inequalities.
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Every solution lies in `roots` or in `unresolved`. Both are sorted by parameter row."""
+
+    roots: Roots
+    unresolved: Regions
+    processed: int

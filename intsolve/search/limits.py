@@ -1,0 +1,62 @@
+"""When a search must stop."""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from intsolve.search.findings import Reason
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class Limits:
+    """The limits of one call, and the work done so far against them."""
+
+    timeout: float = math.inf
+    max_boxes: float = math.inf
+    max_roots: float = math.inf
+    threads: int = field(default_factory=available_cores)
+    report: Callable[[float, int], None] | None = None  # Told the share done and the roots so far.
+
+    started: float = field(default_factory=time.monotonic)
+    processed: int = 0
+    finished: float = 0.0
+    roots: int = 0
+    interrupted: bool = False
+
+    def reached(self) -> Reason | None:
+        if self.interrupted:
+            return Reason.INTERRUPT
+        late = time.monotonic() - self.started >= self.timeout
+        return (
+            Reason.LIMIT if late or self.processed >= self.max_boxes or self.roots >= self.max_roots else None
+        )
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a limit. Raised at an arbitrary line, it could drop boxes in transit.
+
+        A second Ctrl-C is raised at once. A handler that the program installed is left alone.
+        """
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = threading.current_thread() is threading.main_thread()
+        ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if ours:
+            signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

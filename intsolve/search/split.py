@@ -1,0 +1,140 @@
+"""What becomes of a box after a pass: it branches on a product, goes round again, is bisected, or leaves."""
+
+from intsolve.expr.tape import Tape
+from intsolve.interval.fast import magnitude
+from intsolve.interval.inline import Floats, shift
+from intsolve.interval.kernel import helper, kernel
+from intsolve.interval.lanes import WIDTH, Lanes
+from intsolve.interval.simd import INF, bits, full, lane, lane_numbers, minimum, select
+from intsolve.search.bisect import OFF_CENTRE, assign_blame, cut, mignitude, splittable
+from intsolve.search.boxes import EXTRA, FAR, REASON, ROW, SETTLED, SHARE, SPENT, store
+from intsolve.search.state import Task, Worker
+
+# A box's size is its width relative to 1 + |x|, or to the bounds if those are narrower.
+COVER = 1 / 32  # Even a flat box is split down to this size, so that a cover has a shape.
+PILE = 1000.0  # The floor rises each time this many more boxes have been refined in vain.
+MINUTE = 1e-9  # Near a regular root Newton takes over above this size,
+MINUTE_SPLIT = 0.02  # so a split below it adds this much to the pile.
+
+
+@kernel
+def floor(pile: float) -> float:
+    """The size below which nothing is split. It is zero unless undecidable boxes pile up.
+
+    On a continuum, or in the noise around a multiple root, it rises until few boxes cover the set.
+    """
+    level = int(pile / PILE)
+    if level < 4:
+        return (0.0, 1e-60, 1e-15, 1e-11)[level]
+    return min(1e-8 * 3.0 ** min(level - 4, 20), 4.0)
+
+
+@helper
+def _choose(task: Task, worker: Worker, floors: Lanes) -> tuple[Lanes, Lanes, int]:
+    """The unknown to split in each lane or -1, its size, and the lanes beyond the horizon."""
+    tape, smear = task.tape, worker.smear
+    cover = 0.0 if task.xtol > 0.0 and tape.m < tape.n else COVER
+    best, choice, chosen_size, far = full(0.0), full(-1.0), full(0.0), 0
+    for j in range(tape.n):
+        x, blame = worker.ranges.value[j], smear.blame[j]
+        size = minimum((x.hi - x.lo) / minimum(magnitude(x) + 1.0, task.extent[j]), 2.0)
+        # A trace of blame is no reason to split: the equation's trouble lies with another unknown.
+        urgent = select(smear.block[0] == tape.variable_block[j], task.tuning.focus, 1.0)
+        merit = select(blame > 1e-3 / tape.n, blame * urgent, select(size > cover, size * 1e-9, 0.0))
+        better = (merit > best) & (size > floors) & (x.hi - x.lo > task.xtol) & splittable(x)
+        best, choice = select(better, merit, best), select(better, j, choice)
+        chosen_size = select(better, size, chosen_size)
+        if task.extent[j] == INF:
+            far |= bits(mignitude(x) > task.horizon)
+    return choice, chosen_size, far
+
+
+@helper
+def _copy(source: Floats, target: Floats, stride: int) -> None:
+    for i in range(stride):
+        target[i] = source[i]
+
+
+@helper
+def _branch(tape: Tape, box: Floats) -> int:
+    """Replace `box` by one copy for each way that some product can vanish. Return how many, or 0.
+
+    The copies follow `box` in memory. Their union keeps every solution, and in each the equation
+    is no longer a product, so the Taylor form can work on it.
+    """
+    width, stride, pinned = tape.width, 2 * tape.width + EXTRA, 0
+    for i in range(tape.m):
+        begin, end = tape.alternative_first[i], tape.alternative_first[i + 1]
+        ways, known = 0, False
+        for a in range(begin, end):
+            lo, hi = box[tape.alternative[a]], box[width + tape.alternative[a]]
+            ways += lo <= 0.0 <= hi
+            known |= lo == 0.0 and hi == 0.0
+        if known or ways == 0:
+            continue
+        box[stride + SHARE] /= ways
+        for way in range(1, ways):
+            _copy(box, shift(box, way * stride), stride)
+        way = 0
+        for a in range(begin, end):
+            at = way * stride + tape.alternative[a]
+            if way < ways and box[at] <= 0.0 <= box[at + width]:
+                box[at], box[at + width] = 0.0, 0.0
+                way += 1
+        if ways > 1:
+            return ways
+        pinned = 1
+    return pinned
+
+
+@kernel
+def split(task: Task, worker: Worker, again: int, unfinished: int) -> None:
+    """Dispose of the live lanes. Those in `again` have narrowed enough to go round as they are.
+
+    Those in `unfinished` have missed Gauss-Seidel, and may not leave before they have had it.
+    """
+    tape, ranges = task.tape, worker.ranges
+    width, stride = tape.width, 2 * tape.width + EXTRA
+    assign_blame(tape, ranges, worker.slices, worker.smear, task.tuning.smear)
+    floors = full(0.0)
+    for b in range(WIDTH):
+        if ranges.alive >> b & 1:
+            pile = task.pile[int(worker.block[(b + 1) * stride + ROW])]
+            floors = select(lane_numbers() == b, floor(pile) if pile >= PILE else 0.0, floors)
+    choice, size, far = _choose(task, worker, floors)
+    for b in range(WIDTH):
+        if not ranges.alive >> b & 1:
+            continue
+        box, j = shift(worker.stack, worker.size * stride), int(lane(choice, b))
+        store(tape, ranges, b, box)
+        row, share = worker.block[(b + 1) * stride + ROW], worker.block[(b + 1) * stride + SHARE]
+        box[stride + ROW], box[stride + SHARE] = row, share
+        reason = FAR if far >> b & 1 else SETTLED
+        if task.row_limit:
+            task.spent[int(row)] += 1
+            reason = SPENT if task.spent[int(row)] > task.row_limit else reason
+        count = 0
+        if reason == SETTLED:
+            count = _branch(tape, box) if task.tuning.branch else 0
+            if count == 0 and again >> b & 1:
+                count = 1
+            elif count == 0 and j >= 0:
+                count = 2
+                box[stride + SHARE] = 0.5 * share
+                _copy(box, shift(box, stride), stride)
+                point = cut(box[j], box[width + j], OFF_CENTRE, task.tuning.wide)
+                if not box[j] < point < box[width + j]:
+                    point = cut(box[j], box[width + j], 0.5, INF)
+                box[j], box[stride + width + j] = point, point
+                if lane(size, b) < MINUTE and task.xtol == 0.0:
+                    task.pile[int(row)] += MINUTE_SPLIT
+            elif count == 0 and unfinished >> b & 1:
+                count = 1
+                worker.linear_credit = max(worker.linear_credit, 0.0)
+        if count:
+            worker.size += count
+            worker.finished -= share
+        else:
+            box[stride + REASON] = reason
+            _copy(box, shift(worker.output, worker.output_size * stride), stride)
+            worker.output_size += 1

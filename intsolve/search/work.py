@@ -1,0 +1,131 @@
+"""The memory that one thread's kernels work in, allocated once for a tape."""
+
+import numpy as np
+
+from intsolve.expr.tape import Tape
+from intsolve.interval.inline import Floats, Ints, LaneRows, SpanRows, lane_rows, span_rows
+from intsolve.interval.kernel import Struct
+from intsolve.interval.lanes import WIDTH
+from intsolve.interval.library import FRAME_ROWS
+
+
+class Ranges(Struct):
+    """A range for each node in each lane, and the state of propagating them."""
+
+    value: SpanRows
+    prefix: SpanRows  # On a linear node's edge: the sum of the offset and the earlier terms.
+    worst: SpanRows  # For `tight.inspect`.
+    frame: SpanRows  # The operands of a call to the interval library.
+    alive: int  # A bit for each lane that may still hold a solution.
+    narrowed: Ints  # Whether a node is narrower than its arguments imply.
+    queued: Ints
+    queue: Ints  # A ring of the trees waiting to be revised.
+    head: int
+    waiting: int
+    on_trail: Ints
+    trail: Ints  # The exposed nodes that have narrowed.
+    trail_size: int
+    effort: float  # Edges visited so far: the unit in which steps are charged for.
+
+
+class Model(Struct):
+    """A linear model of each node in each lane. With d the distance of a node from its `centre`,
+
+    d[node] = sum of slope[edge] * d[argument] + gap[node] ± error[node],  and  |d| <= radius.
+    """
+
+    centre: LaneRows
+    radius: LaneRows
+    slope: LaneRows
+    gap: LaneRows
+    error: LaneRows
+    dust: LaneRows  # One row: bounds all that a sweep over the tape can lose to underflow.
+
+    # For one lane's box, WIDTH combinations of the rows at a time:
+    row_node: Ints
+    rows: int
+    row_share: float  # How much of a row's own radius is error: 1 when the rows are set to their centres.
+    weight: LaneRows  # Of each row in each combination.
+    adjoint: LaneRows
+    combined: LaneRows  # The coefficient of each unknown, then the gap, then the error.
+    low: Floats  # The bounds on each unknown's distance from its centre.
+    high: Floats
+
+
+class Tableau(Struct):
+    """basic = entry @ nonbasic, for one box. Each column is `height` vectors, whose lanes are rows.
+
+    Variable v is unknown v, scaled to [-1, 1], if v < n. Otherwise it is the slack of row v - n.
+    Nothing here needs to be exact: it only suggests which combinations of rows to try.
+    """
+
+    height: int
+    columns: int
+    entry: LaneRows
+    pivot_column: LaneRows
+    norm: LaneRows  # What each row of the model was divided by.
+    slack_rows: LaneRows  # During elimination: 1 in the rows not yet used as pivots.
+    row_value: LaneRows
+    row_radius: LaneRows
+    row_variable: Ints
+    column_value: Floats
+    column_radius: Floats
+    column_variable: Ints
+    place: Ints  # Of each variable: its row, or -1 - its column.
+    reached: Ints  # Of each unknown's two bounds: whether a feasible point has come close to it.
+    pending: int  # Combinations collected in the model's weights.
+    effort: float
+
+
+def ints(count: int) -> Ints:
+    return np.zeros(count, np.int64)
+
+
+def new_ranges(tape: Tape) -> Ranges:
+    return Ranges(
+        value=span_rows(tape.nodes),
+        prefix=span_rows(len(tape.arg)),
+        worst=span_rows(tape.nodes),
+        frame=span_rows(FRAME_ROWS),
+        narrowed=ints(tape.nodes),
+        queued=ints(tape.trees),
+        queue=ints(tape.trees + 1),
+        on_trail=ints(tape.nodes),
+        trail=ints(tape.nodes + 1),
+    )
+
+
+def new_model(tape: Tape) -> Model:
+    rows = tape.m + tape.inequalities
+    return Model(
+        centre=lane_rows(tape.nodes),
+        radius=lane_rows(tape.nodes),
+        slope=lane_rows(len(tape.arg)),
+        gap=lane_rows(tape.nodes),
+        error=lane_rows(tape.nodes),
+        dust=lane_rows(1),
+        row_node=ints(rows),
+        weight=lane_rows(rows),
+        adjoint=lane_rows(tape.nodes),
+        combined=lane_rows(tape.n + 2),
+        low=np.zeros(tape.n),
+        high=np.zeros(tape.n),
+    )
+
+
+def new_tableau(tape: Tape) -> Tableau:
+    height, columns = -(-(tape.m + tape.inequalities) // WIDTH), tape.n
+    return Tableau(
+        entry=lane_rows(height * columns),
+        pivot_column=lane_rows(height),
+        norm=lane_rows(height),
+        slack_rows=lane_rows(height),
+        row_value=lane_rows(height),
+        row_radius=lane_rows(height),
+        row_variable=ints(height * WIDTH),
+        column_value=np.zeros(columns),
+        column_radius=np.zeros(columns),
+        column_variable=ints(columns),
+        place=ints(columns + height * WIDTH),
+        reached=ints(2 * tape.n),
+    )

@@ -1,0 +1,154 @@
+"""What a search returns."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intsolve.expr.graph import System
+from intsolve.interval.array import Interval
+from intsolve.interval.inline import Floats
+from intsolve.search.findings import REASONS, Findings, Reason, code
+
+SHOWN_ROWS, SHOWN_COLUMNS = 20, 8
+
+ADVICE = {
+    Reason.LIMIT: "a limit stopped the search (raise timeout, max_boxes or max_roots, or resume it)",
+    Reason.INTERRUPT: "the search was interrupted",
+    Reason.CONTINUUM: (
+        "the solutions seem to form a continuum (is an equation redundant or missing, "
+        "or a normalisation such as a numeraire forgotten?)"
+    ),
+    Reason.DISCONTINUITY: "a zero at a pole or a jump could not be ruled out (bound it away)",
+    Reason.RANGE: "f overflows or underflows there (narrow the bounds, or take logarithms)",
+    Reason.TAIL: "the way to an infinite bound could not be ruled out (give finite bounds)",
+    Reason.PARAMETERS: "the parameters are not finite",
+    Reason.UNSEARCHED: "a scan proves nothing about where it found no root",
+}
+
+
+class IncompleteWarning(UserWarning):
+    """A search left part of the bounds unresolved, so there may be more roots than it lists."""
+
+
+def _count(number: int, noun: str, plural: str = "s") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else plural}"
+
+
+class Solutions:
+    """Every zero within the bounds lies in `boxes` or in `unresolved`.
+
+    `len` and iteration run over the rows of `x`. `found["name"]` is one unknown's column.
+
+    Attributes
+    ----------
+    names : tuple of str
+    x : ndarray, shape (k, n)
+        One point for each root, sorted.
+    boxes : Interval, shape (k, n)
+        Row i holds exactly one zero if `unique[i]`. Otherwise it may hold any number, and
+        `reasons[i]` says why there is no proof.
+    unique, on_boundary : ndarray of bool, shape (k,)
+        A row is on the boundary if its box reaches a bound or an inequality's edge.
+    unresolved : Interval, shape (p, n)
+        Boxes that were neither excluded nor reduced to a root. See `unresolved_reasons`.
+    complete : bool
+        Nothing is unresolved.
+    certified : bool
+        Complete, and every row is proved unique and within the bounds and inequalities. Then
+        `len(found)` is the exact number of solutions.
+    boxes_processed : int
+    """
+
+    def __init__(
+        self,
+        findings: Findings,
+        names: tuple[str, ...],
+        system: System | None,
+        parameters: Floats | None = None,
+    ) -> None:
+        roots, unresolved = findings.roots, findings.unresolved
+        self._findings, self._system, self._parameters = findings, system, parameters
+        self.names = names
+        self.x: Floats = roots.x
+        self.boxes = Interval.unchecked(roots.lo, roots.hi)
+        self.unique: NDArray[np.bool_] = roots.reason == code(Reason.PROVED)
+        self.on_boundary = roots.on_boundary
+        self.unresolved = Interval.unchecked(unresolved.lo, unresolved.hi)
+        self.complete = not len(unresolved)
+        self.certified = self.complete and bool((self.unique & roots.inside).all())
+        self.boxes_processed = findings.processed
+
+    @property
+    def reasons(self) -> tuple[Reason, ...]:
+        """For each row: "proved", or why it is not."""
+        return tuple(REASONS[i] for i in self._findings.roots.reason)
+
+    @property
+    def unresolved_reasons(self) -> tuple[Reason, ...]:
+        return tuple(REASONS[i] for i in self._findings.unresolved.reason)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter(self.x)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str) and not getattr(key, "is_Symbol", False):
+            return self.x[key]
+        if str(key) not in self.names:
+            raise KeyError(f"No unknown is called {str(key)!r}. The names are {', '.join(self.names[:20])}.")
+        return self.x[:, self.names.index(str(key))]
+
+    def refine(self, row: int, digits: int = 50) -> list[Any]:
+        """The proved root in `row`, as mpmath numbers with this many correct significant digits."""
+        from intsolve.expr.precise import refine
+
+        if not self.unique[row]:
+            raise ValueError(f"Row {row} is not proved ({self.reasons[row]}), so Newton cannot refine it.")
+        if self._system is None:
+            raise ValueError("These solutions have no traced equations. Refine the result of Problem.solve.")
+        parameters = [] if self._parameters is None else self._parameters.tolist()
+        return refine(self._system, parameters, self.boxes.lo[row], self.boxes.hi[row], digits)
+
+    def summary(self) -> str:
+        """One plain sentence on what is guaranteed."""
+        count, proved = len(self), int(self.unique.sum())
+        if self.certified:
+            exactly = f"exactly {_count(count, 'solution')}" if count else "no solution"
+            return f"Proved: there {'are' if count > 1 else 'is'} {exactly} within the bounds."
+        doubtful = int((self.unique & ~self._findings.roots.inside).sum())
+        found = f"{_count(count, 'root')} found, {proved:,} proved unique"
+        found += f" ({doubtful:,} of them perhaps a rounding error outside the bounds)" if doubtful else ""
+        if self.complete:
+            return f"{found}; no solution within the bounds lies outside their boxes."
+        causes = Counter(self.unresolved_reasons)
+        left = _count(len(self.unresolved), "unresolved box", "es")
+        return f"{found}; more may lie in {left}: {'; '.join(ADVICE[c] for c, _ in causes.most_common())}."
+
+    def _statuses(self) -> list[str]:
+        edges = (", on the boundary" if edge else "" for edge in self.on_boundary)
+        rows = zip(self.reasons, edges, strict=True)
+        return [f"{'' if reason is Reason.PROVED else 'unproved: '}{reason}{edge}" for reason, edge in rows]
+
+    def table(self, rows: int | None = None, columns: int | None = None) -> list[list[str]]:
+        """The cells of the printed table, heading first, cut to this many rows and unknowns."""
+        cut = ["..."] if columns is not None and len(self.names) > columns else []
+        cells = [["", *self.names[:columns], *cut, "status"]]
+        for i, (x, status) in enumerate(zip(self.x[:rows], self._statuses(), strict=False)):
+            cells.append([str(i), *(f"{value:.10g}" for value in x[:columns]), *cut, status])
+        if len(cells) <= len(self):
+            cells.append(["..."] * len(cells[0]))
+        return cells
+
+    def text(self, rows: int | None = None, columns: int | None = None) -> str:
+        cells = self.table(rows, columns) if len(self) else []
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join([*map(str.rjust, line[:-1], widths), line[-1]]) for line in cells]
+        return "\n".join([*lines, self.summary()])
+
+    def __repr__(self) -> str:
+        return self.text(SHOWN_ROWS, SHOWN_COLUMNS)
