@@ -30,5 +30,7 @@ def enclose_nodes(
         elif op == "interval":
             values[index] = Interval(enclose(data[0])[0], enclose(data[1])[1])
         else:
-            values[index] = PI if op == "pi" else (variables if op == "variable" else parameters)[data]
+            values[index] = (
+                Interval(*PI) if op == "pi" else (variables if op == "variable" else parameters)[data]
+            )
     return [values[node] for node in nodes]
