@@ -6,7 +6,9 @@ import math
 from decimal import Decimal
 from fractions import Fraction
 
+import numba
 import numpy as np
+import pandas
 import pytest
 import scipy.sparse
 import scipy.special as sp
@@ -263,13 +265,15 @@ REFUSED = [
     (lambda x: x - np.array([1, np.nan, 2]), "NaN"),
     (lambda x: np.where(x > 0, x, -np.inf), "infinite"),
     (lambda x: np.empty_like(x) + x, "unset"),
-]
-ONLY_UNCAUGHT = [
+    (lambda x: [1, 2][x[0]], "symbolic"),
+    (lambda x: np.linalg.solve(B, np.asarray(x)), "np.hstack"),
     (lambda x: sp.erf(np.asarray(x)), "np.hstack"),
     (lambda x: np.exp(np.array([x[0], 1.0])), "np.hstack"),
     (lambda x: sp.softmax(x), "np.exp"),
     (lambda x: sp.logsumexp(x), "logaddexp"),
     (lambda x: scipy.stats.norm.cdf(x[0]), "ndtr"),
+]
+ONLY_UNCAUGHT = [
     (lambda x: None, "must return"),
     (lambda x: [x[0], math.nan], "Equation 2: A constant is NaN"),
     (lambda x: x[3], "entry 3 of a vector of 3"),
@@ -320,3 +324,29 @@ def test_symbols_of_an_earlier_trace_are_refused():
     build_system(f, (0, 1))
     with pytest.raises(TypeError, match="earlier call"):
         build_system(f, (0, 1))
+
+
+def test_a_function_may_catch_its_own_errors():
+    def f(x):
+        try:
+            return x[0] - len(x[0])
+        except TypeError:
+            return x[0] - 2
+
+    system, _ = build_system(f, (0, 1))
+    assert evaluate(system.graph, system.equations, [3]) == [1]
+
+
+def test_numba_functions():
+    compiled = numba.njit(lambda x: x[0] - 2)
+    system, _ = build_system(compiled, (0, 1))
+    assert evaluate(system.graph, system.equations, [3]) == [1]
+    with pytest.raises(TypeError, match="py_func"):
+        build_system(lambda x: compiled(x), (0, 1))
+
+
+def test_pandas_data():
+    data = pandas.DataFrame(A)
+    system, _ = build_system(lambda x: (data @ x, data[0] * x, x[0] * data[2], x - data[0]), [(0, 1)] * 3)
+    x = np.array([1.0, 2.0, 4.0])
+    assert evaluate(system.graph, system.equations, x) == flat((A @ x, A[:, 0] * x, A[:, 2], x - A[:, 0]))

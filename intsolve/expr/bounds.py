@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intsolve.expr.builder import rational
+from intsolve.expr.evaluate import enclose_nodes
 from intsolve.expr.graph import Graph
 from intsolve.expr.symbol import Trace, exact
 from intsolve.expr.sympy_reader import is_sympy, read_sympy
 from intsolve.expr.text import Scope, read_constant
+from intsolve.interval.array import enclose
 
 _INFINITY = re.compile(r"\s*([-+−]?)\s*(inf|infinity|oo|∞)\s*", re.IGNORECASE)
 _FORMS = (
@@ -54,10 +56,6 @@ class End(NamedTuple):
 
 
 def _exact_end(value: Fraction) -> End:
-    if abs(value) <= 2**53 and float(value) == value:
-        return End(float(value), float(value), value)
-    from intsolve.interval.array import enclose
-
     lo, hi = enclose(value)
     return End(lo, hi, value)
 
@@ -67,8 +65,6 @@ def end_of_node(graph: Graph, node: int) -> End:
     value = rational(graph, node)
     if value is not None:
         return _exact_end(value)
-    from intsolve.expr.evaluate import enclose_nodes
-
     (enclosure,) = enclose_nodes(graph, [node])
     if enclosure.is_empty:
         raise ValueError("Its value is undefined.")
@@ -166,7 +162,7 @@ def _end(value: Any, unbounded: float, label: str) -> End:
         value = unbounded
     elif (isinstance(value, str) or is_sympy(value)) and (match := _INFINITY.fullmatch(str(value))):
         value = math.inf if match[1] in "+" else -math.inf
-    elif isinstance(value, Decimal | np.floating) and not math.isfinite(value) and "E" not in str(value):
+    elif isinstance(value, Decimal | np.floating) and (value != value or value in (math.inf, -math.inf)):
         value = float(value)
     if isinstance(value, float) or (type(value) is int and abs(value) <= 2**53):
         if math.isnan(value):

@@ -37,6 +37,8 @@ def read_sympy(item: Any, scope: Scope) -> list[Symbol]:
         if id(expression) in done:
             continue
         if parts is None:
+            if getattr(expression, "bound_symbols", None):
+                raise _unsupported(expression)  # A sum or an integral, whose index is no unknown.
             parts = () if _is_leaf(expression) else expression.args
             pending += [(expression, parts), *((part, None) for part in parts)]
         else:
@@ -123,6 +125,11 @@ def _combine(expression: Any, values: list[Any], trace: Trace) -> Any:
         forms = TEXT.get(kind.lower(), {})
         if formula := _FORMULAS.get(kind) or forms.get(len(values)) or forms.get(None):
             return formula(trace, *values)
-    raise ValueError(
-        f"SymPy's {kind} is not supported, in {expression!s:.60}. Try .doit() or .rewrite() on it."
+    raise _unsupported(expression)
+
+
+def _unsupported(expression: Any) -> ValueError:
+    kind = type(expression).__name__
+    return ValueError(
+        f"SymPy's {kind} is not supported, in {expression!s:.60}. Try its .doit() or .rewrite()."
     )

@@ -39,23 +39,31 @@ class Scope:
             name = self._loosely.get(unicodedata.normalize("NFKC", name), name)
         if name not in self._values:
             return None
+        if self._values[name] is self._nameless:
+            self._nameless = None  # It goes by its default name.
         try:
             return Symbol(self.trace, self.trace.node(self._values[name]))
         except (TypeError, ValueError) as error:
             raise type(error)(f"Cannot use {name!r} from args. {error}") from None
 
     def adopt(self, name: str) -> Symbol | None:
+        if "[" in name:
+            return None
         unknown, self._nameless = self._nameless, None
         if unknown is not None:
+            self._values = {key: value for key, value in self._values.items() if value is not unknown}
             self._values[name], self.adopted = unknown, name
         return unknown
 
     def advice(self, name: str) -> str:
         if not self._values:
             return " Only numbers, pi and functions can be used here."
+        if name.lower() in ("inf", "oo", "nan"):
+            return " Constants must be finite."
         if name == "e":
             return " Write exp(1) for Euler's number, and exp(x) for e^x."
-        return suggestion(name, self._values) + (
+        taken = f" The one unknown is {self.adopted!r}." if self.adopted else ""
+        return (suggestion(name, self._values) or taken) + (
             ' Name the unknowns in the bounds, as in {"x": (0, 1), "y": (0, 1)},'
             ' and constants in args, as in {"a": 2}.'
         )
@@ -68,7 +76,7 @@ class _TextBuilder(Builder):
 
     def on_name(self, token: "Token") -> Any:
         found = self.scope.find(str(token))
-        if found is None and token.lower() not in ("pi", "π", "e", "inf", "nan", *TEXT):
+        if found is None and token.lower() not in ("pi", "π", "e", "inf", "oo", "nan", *TEXT):
             found = self.scope.adopt(str(token))
         return super().on_name(token) if found is None else found
 

@@ -1,8 +1,12 @@
 """Call a Python function once, on symbols, and collect what it returns."""
 
 import inspect
+import re
+import sys
 import traceback
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager
+from types import FrameType, TracebackType
 from typing import Any
 
 import numpy as np
@@ -19,7 +23,11 @@ _SCIPY_ADVICE = {
     "sf": "Write its formula: scipy.special.ndtr(-z) for the normal, expit(-z) for the logistic.",
     "pdf": "Write its formula: np.exp(-z**2 / 2) / np.sqrt(2 * np.pi) for the normal.",
 }
-_OBJECT_LOOP_FAILURES = ("ufunc", "dtype('O')", "object has no attribute 'arctan2'", "no attribute 'hypot'")
+_ON_OBJECTS = re.compile(
+    r"ufunc.* (not supported|does not support)|dtype\('O'\)|object arrays are not|attribute '(arctan2|hypot)'"
+    r"|'(Symbol|Truth|Traced)' object cannot be|not (Symbol|Truth|Traced)$"
+)
+_LIBRARIES = ("intsolve.", "numpy.", "scipy.", "pandas.", "numba.", "importlib.")
 
 
 def vector(trace: Trace, nodes: Sequence[int], names: Sequence[str]) -> Traced:
@@ -34,27 +42,54 @@ def call(trace: Trace, function: Callable[..., Any], vectors: Sequence[Traced], 
     As in SciPy, `args` that is not a tuple is one argument. A dict whose keys all name
     parameters of the function is passed by keyword.
     """
+    function = getattr(function, "py_func", function)  # The original of a function compiled by Numba.
     positional, keywords = (args, {}) if isinstance(args, tuple) else ((args,), {})
     if isinstance(args, Mapping) and _takes_keywords(function, args, len(vectors)):
         positional, keywords = (), dict(args)
     try:
-        results = _flatten(function(*vectors, *positional, **keywords))
+        with _watching(trace):
+            results = _flatten(function(*vectors, *positional, **keywords))
     except Exception as error:
-        explained = _explain(trace, error)
-        if explained is not error:
+        explained = _explain(error, error.__traceback__) or trace.failure
+        if explained is not None and explained is not error:
             raise explained.with_traceback(error.__traceback__) from None
-        if error is not trace.failure:
+        if explained is None:
             form = "f(x, *args)" if len(vectors) == 1 else "f(x, p, *args)"
             error.add_note(
-                f"The function was called as {form}, with x a symbolic vector of {len(vectors[0])} unknowns."
+                f"It was called as {form}, where x is a symbolic vector of length {len(vectors[0])}."
             )
         raise
     if trace.failure:
-        trace.failure.add_note(
-            "The function caught this error, so what it went on to compute cannot be trusted."
-        )
+        trace.failure.add_note("The function caught this error, so what it computed next cannot be trusted.")
         raise trace.failure
     return results
+
+
+@contextmanager
+def _watching(trace: Trace) -> Iterator[None]:
+    """Notice if the function catches an error that NumPy or SciPy raised without asking a symbol.
+
+    `try: ... except Exception: return big` is a common way to write a residual.
+    """
+
+    def on_event(frame: FrameType, event: str, details: Any) -> Any:
+        if event == "exception":
+            trace.failure = _explain(*details[1:]) or trace.failure
+        return on_event
+
+    def on_call(frame: FrameType, event: str, details: Any) -> Any:
+        if not frame.f_code.co_exceptiontable or frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+            return None
+        frame.f_trace_lines = False
+        return on_event
+
+    if sys.gettrace() is None:  # Leave a debugger alone.
+        sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        if sys.gettrace() is on_call:
+            sys.settrace(None)
 
 
 def _takes_keywords(function: Callable[..., Any], args: Mapping[Any, Any], leading: int) -> bool:
@@ -65,21 +100,17 @@ def _takes_keywords(function: Callable[..., Any], args: Mapping[Any, Any], leadi
     return True
 
 
-def _explain(trace: Trace, error: Exception) -> Exception:
-    """The error to show for `error`: NumPy and SciPy often replace ours with an obscure one."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
+def _explain(error: BaseException, stack: TracebackType | None) -> TraceError | None:
+    """What to say if `error` comes from a library that met symbolic values."""
+    for frame, _ in traceback.walk_tb(stack):
         module, name = frame.f_globals.get("__name__", ""), frame.f_code.co_name
         if module.startswith(("scipy.special", "scipy.stats")) and name in _SCIPY_ADVICE:
             return TraceError(f"SciPy's {name} cannot be traced. {_SCIPY_ADVICE[name]}")
-    if trace.failure:
-        return trace.failure
-    if isinstance(error, TypeError | AttributeError) and any(
-        sign in str(error) for sign in _OBJECT_LOOP_FAILURES
-    ):
-        return TraceError(
-            f"NumPy could not apply a function to symbolic values ({error}). {PLAIN_ARRAY_ADVICE}"
-        )
-    return error
+    if type(error).__name__ == "TypingError":
+        return TraceError("A function g compiled by Numba cannot be traced. Call g.py_func, the original.")
+    if isinstance(error, TypeError | ValueError | AttributeError) and _ON_OBJECTS.search(str(error)):
+        return TraceError(f"This cannot be done with symbolic values: {error}. {PLAIN_ARRAY_ADVICE}")
+    return None
 
 
 def _flatten(result: Any) -> list[Any]:

@@ -101,7 +101,7 @@ class Traced(NDArrayOperatorsMixin):
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def __copy__(self, *_: Any) -> "Traced":
+    def __copy__(self, order: Any = None) -> "Traced":
         return Traced(self._trace, self._entries.copy(), list(self._positions) if self._positions else None)
 
     copy = __deepcopy__ = __copy__
@@ -111,6 +111,9 @@ class Traced(NDArrayOperatorsMixin):
 
     def __float__(self) -> float:
         return float(self._entries.astype(float).item())
+
+    def __int__(self) -> int:
+        return int(float(self))
 
     def __repr__(self) -> str:
         return f"<symbolic array of shape {self.shape}>"

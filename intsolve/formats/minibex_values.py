@@ -183,6 +183,12 @@ class Expressions(Builder):
     def on_element(self, array: Tree, index: Tree) -> Steps:
         return (yield from self._indexed((yield array), [index], array, first=0))
 
+    def on_entry(self, array: Tree, *indices: Tree) -> Steps:
+        value = yield array
+        if not isinstance(value, np.ndarray):
+            raise self.source.error(array, "A number has no entries. Write * for a product.")
+        return (yield from self._indexed(value, indices, array, first=1))
+
     def _indexed(self, value: Any, indices: Any, place: Tree | Token, first: int) -> Steps:
         matrix = as_matrix(value)
         if len(indices) not in (1, 2):
