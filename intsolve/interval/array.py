@@ -69,6 +69,14 @@ def _operator(ufunc: Any, reflected: bool = False) -> Callable[[Interval, Any], 
     return operate
 
 
+def _in_place(ufunc: Any) -> Callable[[Interval, Any], Interval]:
+    def operate(self: Interval, other: Any) -> Interval:
+        # A single interval is rebound, as a NumPy scalar is. An array is written through to its views.
+        return self.__array_ufunc__(ufunc, "__call__", self, other, out=(self if self.ndim else None,))
+
+    return operate
+
+
 class Interval:
     """An array of closed intervals of real numbers, with arithmetic that is rounded outward.
 
@@ -235,6 +243,8 @@ class Interval:
     __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, reflected=True)
     __pow__, __rpow__ = _operator(np.power), _operator(np.power, reflected=True)
     __matmul__, __rmatmul__ = _operator(np.matmul), _operator(np.matmul, reflected=True)
+    __iadd__, __isub__, __imul__ = _in_place(np.add), _in_place(np.subtract), _in_place(np.multiply)
+    __itruediv__, __ipow__ = _in_place(np.divide), _in_place(np.power)
     __or__ = __ror__ = hull
     __and__ = __rand__ = intersection
     __pos__ = copy

@@ -10,12 +10,12 @@ from intsolve.interval.pairs import Pair, exact_sum, ordered_sum, pair, polynomi
 from intsolve.interval.routines import routine, when, with_sign
 from intsolve.interval.simd import INF, minimum, select, sqrt
 
-_ROOT_HALF = (0.7071067811865476, -4.833646656726457e-17)
-_PEAK = (1.1283791670955126, 1.533545961316588e-17)  # 2 / sqrt(pi)
+ROOT_HALF = (0.7071067811865476, -4.833646656726457e-17)
+PEAK = (1.1283791670955126, 1.533545961316588e-17)  # 2 / sqrt(pi)
 _LAST = 28.0  # erfc underflows before this.
 
 # Taylor's series of erf(x) / x in x**2, less its constant. For |x| <= 1/2 the rest is below u / 100.
-_ERF = [(-1) ** k * _PEAK[0] / (math.factorial(k) * (2 * k + 1)) for k in range(1, 13)]
+_ERF = [(-1) ** k * PEAK[0] / (math.factorial(k) * (2 * k + 1)) for k in range(1, 13)]
 
 # Both are Chebyshev interpolants from mpmath's `chebyfit`, and a test checks the stated errors.
 # (1 + 2 x) exp(x**2) erfc(x) in powers of (x - 4) / (x + 4), for x from 1/2 to 29, to u / 2.
@@ -47,7 +47,7 @@ def _central_erf(x: Pair) -> Pair:
     """To 0.6 u for |x| <= 1/2: the series is under 9% of the whole, and errs by 6 u of itself."""
     square = x.head * x.head
     series = square * polynomial(square, _ERF)
-    head, tail = x * pair(*_PEAK)
+    head, tail = x * pair(*PEAK)
     return ordered_sum(head, tail + (x.head + x.tail * 3.0) * series)
 
 
@@ -82,7 +82,7 @@ def _erf(x: Lanes) -> Lanes:
 
 
 def _ndtr(x: Lanes) -> Lanes:
-    return _erfc(pair(-clamp(x, _LAST / _ROOT_HALF[0])) * pair(*_ROOT_HALF), broadcast(1.0))
+    return _erfc(pair(-clamp(x, _LAST / ROOT_HALF[0])) * pair(*ROOT_HALF), broadcast(1.0))
 
 
 @routine
@@ -124,7 +124,7 @@ ndtri = Monotone(
 
 
 def _bell(x: Any) -> Any:
-    return exp(-squared(x)) * constant(_PEAK[0], x)
+    return exp(-squared(x)) * constant(PEAK[0], x)
 
 
 OPERATIONS = {

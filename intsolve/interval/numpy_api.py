@@ -76,6 +76,10 @@ def _dot(a: Any, b: Any) -> Interval:
 
 
 def _power(base: Any, exponent: Any) -> Interval:
+    if isinstance(exponent, int | float) and exponent in (2, 0.5, -1):  # These have tightest forms.
+        return (
+            apply("div", 1.0, base) if exponent == -1 else apply("square" if exponent == 2 else "sqrt", base)
+        )
     return apply("pow" if isinstance(exponent, Interval) else "pown", base, exponent)
 
 

@@ -22,7 +22,7 @@ JUMP = 3.0  # Defined, but not continuous.
 POLE = 4.0  # The box touches or passes a pole, or the open end of a domain.
 
 NAN = float("nan")
-_UNDERFLOW = 3 * 5e-324  # More than a function's error, and its margin's, among subnormal numbers.
+_UNDERFLOW = 2 * 5e-324  # Covers a function's error, and its margin's, among subnormal numbers.
 
 
 def grade(*cases: tuple[Mask, float]) -> Lanes:

@@ -6,7 +6,7 @@ to every base where the exponent is an integer, with 0**0 = 1.
 
 from dataclasses import replace
 
-from intsolve.interval import fast, tight
+from intsolve.interval import fast, small_powers, tight
 from intsolve.interval.arithmetic import NONNEGATIVE
 from intsolve.interval.exponential import (
     BEYOND,
@@ -21,15 +21,15 @@ from intsolve.interval.exponential import (
     times_two_to,
 )
 from intsolve.interval.fast import MAX, hull, is_empty, meet
-from intsolve.interval.lanes import Lanes, Mask, Span, broadcast
+from intsolve.interval.lanes import Lanes, Span, broadcast
 from intsolve.interval.operation import EDGE, KINK, NAN, POLE, Monotone, Operation, grade, squared, widened
-from intsolve.interval.pairs import Pair, exact_product, pair, select_pair
-from intsolve.interval.routines import ceil, floor, is_odd, repeat, routine, when, with_sign
+from intsolve.interval.pairs import Pair, pair, select_pair
+from intsolve.interval.routines import ceil, floor, is_odd, routine, when, with_sign
 from intsolve.interval.simd import INF, fma, maximum, minimum, muladd, select, select_span
+from intsolve.interval.small_powers import MOST_FACTORS, PRODUCT_ERROR, in_range, is_small, is_whole, products
 from intsolve.interval.tight import absolute, common, holds, is_zero, neg, span, unless
 
 POW_ERROR = 2.5  # 0.65 u from the logarithm and 1.6 u from the exponential.
-_MOST_FACTORS = 40.0  # Beyond this only powers of two have exact powers, and logarithms are faster.
 
 
 def _exponent(log_a: Pair, b: Lanes) -> Pair:
@@ -74,16 +74,7 @@ def _far_power(x: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
 
 def _multiplied(bases: list[Lanes], k: Lanes) -> list[tuple[Lanes, Lanes]]:
     """x**k for each x and an integer k, with its error in units of u: zero if it is exact."""
-    factors = select(abs(k) <= _MOST_FACTORS, abs(k), 0.0)  # Bounded whatever a lane holds.
-
-    def step(state: tuple) -> tuple:
-        count, *powers = state
-        products = []
-        for x, (power, lost) in zip(bases, powers, strict=True):
-            factor = select(count < factors, x, 1.0)
-            head, error = exact_product(power.head, factor)
-            products.append((Pair(head, muladd(power.tail, factor, error)), lost + abs(error)))
-        return count + 1.0, *products
+    factors = select(abs(k) <= MOST_FACTORS, abs(k), 0.0)  # Bounded whatever a lane holds.
 
     def finish(x: Lanes, power: Pair, lost: Lanes) -> tuple[Lanes, Lanes]:
         def reciprocal() -> tuple[Pair, Lanes]:
@@ -91,17 +82,16 @@ def _multiplied(bases: list[Lanes], k: Lanes) -> list[tuple[Lanes, Lanes]]:
             remainder = fma(-head, power.head, 1.0)
             return Pair(head, head * muladd(-head, power.tail, remainder)), lost + abs(remainder)
 
-        # The partial products lie between 1 and the last, so if that is in range the pair errs by
-        # a few thousand u**2 at most. The limits at 0 and infinity are in the head.
-        in_range = (abs(power.head) > 2.0**-900) & (abs(power.head) < 2.0**900) & (abs(k) == factors)
-        limit = (x == 0.0) | (abs(x) == INF)
+        limit = (x == 0.0) | (abs(x) == INF)  # Then the head is the limit of the power.
         result, rounding = when(k < 0.0, reciprocal, (power, lost))
-        near = select(limit, result.head, result.rounded()), select(limit | (rounding == 0.0), 0.0, 1.01)
-        far = ~in_range & (x == x) & ~(limit & (abs(k) == factors))
+        near = (
+            select(limit, result.head, result.rounded()),
+            select(limit | (rounding == 0.0), 0.0, PRODUCT_ERROR),
+        )
+        far = ~((in_range(power) | limit | (k == 1.0)) & (abs(k) == factors)) & (x == x)
         return when(far, lambda: _far_power(x, k), near)
 
-    start: tuple = (broadcast(1.0), *((pair(select(factors > 0.0, x, 1.0)), broadcast(0.0)) for x in bases))
-    powers = repeat(lambda state: state[0] < factors, step, start)[1:]
+    powers = products([select(factors > 0.0, x, 1.0) for x in bases], factors)
     return [finish(x, *power) for x, power in zip(bases, powers, strict=True)]
 
 
@@ -128,17 +118,13 @@ def _whole_power(x: Span, k: Lanes) -> Span:
     return when(k < 0.0, with_pole, Span(lo, hi))
 
 
-def _is_whole(b: Span) -> Mask:
-    return (b.lo == b.hi) & (floor(b.lo) == b.lo)
-
-
 def _integers(b: Span) -> Span:
     return Span(ceil(b.lo), floor(b.hi))
 
 
 @routine
-def _pown(a: Span, b: Span) -> Span:
-    whole, run = _is_whole(b), _integers(b)
+def _any_power(a: Span, b: Span) -> Span:
+    whole, run = is_whole(b), _integers(b)
 
     def several() -> Span:  # Powers of both parities.
         size = _real_power(absolute(Span(a.lo, minimum(a.hi, 0.0))), run)
@@ -151,8 +137,14 @@ def _pown(a: Span, b: Span) -> Span:
     return when(~whole, lambda: hull(_real_power(a, b), z), z)
 
 
+def _pown(a: Span, b: Span) -> Span:
+    small = is_small(b)
+    z, void = small_powers.image(a, select(small, b.lo, 2.0))
+    return when(~small | void, lambda: _any_power(a, b), z)
+
+
 def _pow(a: Span, b: Span) -> Span:
-    exact = _is_whole(b) & (a.hi > 0.0)
+    exact = is_whole(b) & (a.hi > 0.0)
     z = when(exact, lambda: _whole_power(NONNEGATIVE.clip(a), select(exact, b.lo, 1.0)), span(INF, -INF))
     return when(~exact, lambda: _real_power(a, b), z)
 
@@ -200,7 +192,9 @@ def _pown_preimage(z: Span, a: Span, b: Span) -> tuple[Span, Span]:
         extra = select_span((run.lo < run.hi) & (a.lo <= 0.0), Span(a.lo, minimum(a.hi, 0.0)), extra)
         return hull(_pow_preimage(z, a, b)[0], extra)
 
-    base = when(b.lo == b.hi, lambda: _point_root(z, b.lo, a), a)
+    small = is_small(b)
+    base = when(small, lambda: small_powers.preimage(z, select(small, b.lo, 2.0), a), a)
+    base = when((b.lo == b.hi) & ~small, lambda: _point_root(z, b.lo, a), base)
     return when(b.lo < b.hi, spread, base), b
 
 
@@ -223,11 +217,18 @@ def _whole_derivatives(a: Span, k: Lanes) -> tuple[Span, Span, Span]:
     return term(k, 1.0), span(0.0, 0.0), term(k * (k - 1.0), 2.0)
 
 
-def _pown_derivatives(z: Span, a: Span, b: Span) -> tuple[Span, Span, Span]:
-    whole = _is_whole(b) & ((abs(b.lo) < 2.0**26) | (a.lo <= 0.0))
+@routine
+def _any_derivatives(z: Span, a: Span, b: Span) -> tuple[Span, Span, Span]:
+    whole = is_whole(b) & ((abs(b.lo) < 2.0**26) | (a.lo <= 0.0))
     found = when(whole, lambda: _whole_derivatives(a, select(whole, b.lo, 2.0)), (z, z, z))
     slope, in_exponent, curvature = when(~whole, lambda: _real_derivatives(z, a, b), found)
     return slope, select_span(b.lo == b.hi, span(0.0, 0.0), in_exponent), curvature
+
+
+def _pown_derivatives(z: Span, a: Span, b: Span) -> tuple[Span, Span, Span]:
+    small = is_small(b)
+    slope, curvature = small_powers.derivatives(a, select(small, b.lo, 2.0))
+    return when(~small, lambda: _any_derivatives(z, a, b), (slope, span(0.0, 0.0), curvature))
 
 
 def _pow_regularity(a: Span, b: Span) -> Lanes:
@@ -235,7 +236,7 @@ def _pow_regularity(a: Span, b: Span) -> Lanes:
 
 
 def _pown_regularity(a: Span, b: Span) -> Lanes:
-    return select(_is_whole(b), grade((holds(a, 0.0) & (b.lo < 0.0), POLE)), _pow_regularity(a, b))
+    return select(is_whole(b), grade((holds(a, 0.0) & (b.lo < 0.0), POLE)), _pow_regularity(a, b))
 
 
 @routine

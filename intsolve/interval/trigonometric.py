@@ -1,13 +1,14 @@
-"""Trigonometric functions and their inverses. `intsolve.interval.pairs` explains the error bounds."""
+"""Trigonometric functions and their inverses."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from intsolve.interval import tight
+from intsolve.interval.angles import ANGLE_ERROR, SIN_ERROR, angle, sin_cos
 from intsolve.interval.arithmetic import NONNEGATIVE, hypot, square_root
 from intsolve.interval.fast import hull, is_empty, meet
-from intsolve.interval.lanes import Lanes, Mask, Span, broadcast, intrinsic
+from intsolve.interval.lanes import Lanes, Mask, Span, broadcast
 from intsolve.interval.operation import (
     JUMP,
     KINK,
@@ -22,66 +23,21 @@ from intsolve.interval.operation import (
     squared,
     widened,
 )
-from intsolve.interval.pairs import (
-    Pair,
-    U,
-    exact_product,
-    exact_sum,
-    nearest_integer,
-    ordered_sum,
-    pair,
-    polynomial,
-    select_pair,
-)
+from intsolve.interval.pairs import U
 from intsolve.interval.routines import floor, is_odd, routine, when, with_sign
 from intsolve.interval.simd import INF, fma, maximum, minimum, muladd, select, select_span, sqrt
 from intsolve.interval.tight import holds, is_zero, neg, span, unless
 
 PI = (math.pi, math.nextafter(math.pi, INF))
-HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
-FAR = 2.0**40  # Beyond this the C library reduces the argument.
-SIN_ERROR = 2.5  # 1.7 u here. The C library is trusted to one ulp, which is at most 2 u.
-ANGLE_ERROR = 3.0
-
-# On [-0.786, 0.786] the terms left out are below u / 100, and likewise on [-0.415, 0.415] for atan.
-_SIN = [(-1) ** (k // 2) / math.factorial(k) for k in range(3, 19, 2)]
-_COS = [(-1) ** (k // 2) / math.factorial(k) for k in range(4, 20, 2)]
-_ATAN = [(-1) ** (k // 2) / k for k in range(3, 45, 2)]
 _UNIT = Domain(-1.0, 1.0, closed=True)
-
-
-@routine
-def _sin_cos(x: Lanes) -> tuple[Lanes, Lanes]:
-    """Both with a small relative error, so their signs are right. Arbitrary at infinity.
-
-    The first step of the reduction is exact, and the rest errs by 2**-117, while no double comes
-    closer than 2**-61 to a multiple of pi / 2. The series after the leading terms is at most 11% of
-    the sine and 2.3% of the cosine, and errs by 6 u of itself.
-    """
-    k = nearest_integer(x * (1 / HALF_PI[0]))
-    second = exact_product(k, -HALF_PI[1])
-    head, tail = exact_sum(fma(k, -HALF_PI[0], x), second.head)
-    r, tail = ordered_sum(head, tail + muladd(k, -HALF_PI[2], second.tail))
-    square, square_tail = exact_product(r, r)
-    main, rest = ordered_sum(1.0, square * -0.5)
-    sin = r + muladd(r * square, polynomial(square, _SIN), tail * main)
-    rest = muladd(-r, tail, muladd(square_tail, -0.5, rest))
-    cos = main + muladd(square * square, polynomial(square, _COS), rest)
-    quarter = muladd(nearest_integer(muladd(k, 0.25, -0.375)), -4.0, k)  # k modulo 4
-    swap = abs(quarter - 2.0) == 1.0
-    sin, cos = select(swap, cos, sin), select(swap, sin, cos)
-    near = select(quarter > 1.5, -sin, sin), select(abs(quarter - 1.5) < 1.0, -cos, cos)
-    far = (abs(x) > FAR) & (abs(x) < INF)
-    safe = select(far, x, 0.0)
-    return when(far, lambda: (intrinsic("sin", safe), intrinsic("cos", safe)), near)
 
 
 def _sign_changes(x: Span, start: Lanes, end: Lanes) -> tuple[Mask, Mask]:
     """Whether a sinusoid with these end values may fall, and may rise, through zero on `x`."""
-    width = x.hi - x.lo
+    width = tight.add_up(x.hi, -x.lo)
     same = (start < 0.0) ^ ~(end < 0.0)
-    # Zeros are pi apart. The width is rounded monotonely, and PI[0] < pi.
-    both = width >= select(same, PI[0], 2 * PI[0])
+    # Zeros are pi apart. If they are in doubt, both are assumed.
+    both = width > select(same, PI[0], 2 * PI[0])
     return both | ~same & (end < 0.0), both | ~same & (start < 0.0)
 
 
@@ -99,13 +55,13 @@ def _keep_sign(x: Span, z: Span, reach: float) -> Span:
 
 @routine
 def _sin(x: Span) -> Span:
-    sines, cosines = zip(*map(_sin_cos, x), strict=True)
+    sines, cosines = zip(*map(sin_cos, x), strict=True)
     return _keep_sign(x, _wave(x, sines, cosines), 3.0)
 
 
 @routine
 def _cos(x: Span) -> Span:
-    (sin_lo, cos_lo), (sin_hi, cos_hi) = map(_sin_cos, x)
+    (sin_lo, cos_lo), (sin_hi, cos_hi) = map(sin_cos, x)
     # A zero slope counts as positive. At the peak x = 0 that is the slope just to the left.
     z = _wave(x, (cos_lo, cos_hi), (-sin_lo, -sin_hi))
     return select_span(is_zero(x), span(1.0, 1.0), z)
@@ -114,34 +70,10 @@ def _cos(x: Span) -> Span:
 @routine
 def _tan(x: Span) -> Span:
     """The whole line if and only if `x` may hold a pole."""
-    (sin_lo, cos_lo), (sin_hi, cos_hi) = map(_sin_cos, x)
+    (sin_lo, cos_lo), (sin_hi, cos_hi) = map(sin_cos, x)
     falls, rises = _sign_changes(x, cos_lo, cos_hi)
-    z = _keep_sign(x, widened(sin_lo / cos_lo, sin_hi / cos_hi, 5.01), 1.5)
+    z = _keep_sign(x, widened(sin_lo / cos_lo, sin_hi / cos_hi, 2 * SIN_ERROR + 1), 1.5)
     return select_span(falls | rises, span(-INF, INF), z)
-
-
-@routine
-def _angle(y: Lanes, x: Lanes) -> Lanes:
-    """atan2(y, x) for y >= 0, to ANGLE_ERROR. They are not both zero, nor both infinite.
-
-    It is a multiple of pi / 4 plus or minus atan(t), with |t| < 0.415. The series after t is at most
-    5.5% of the result and errs by 6 u of itself. Underflow can void the tail of t, which costs 1.1 u.
-    """
-    steep = y > abs(x)
-    shrink = select(maximum(y, abs(x)) > 2.0**1020, 0.25, 1.0)
-    small, large = minimum(y, abs(x)) * shrink, maximum(y, abs(x)) * shrink
-    turned = small * 2.414213562373095 > large
-    above = select_pair(turned, ordered_sum(-large, small), pair(small))
-    t, tail = above / select_pair(turned, ordered_sum(large, small), pair(large))
-    square = t * t
-    tail = muladd(t * square, polynomial(square, _ATAN), select(large < INF, tail / (1.0 + square), 0.0))
-    quarters = select(turned, 0.5, 0.0)
-    quarters = select(steep, 1.0 - quarters, quarters)
-    quarters = select(x < 0.0, 2.0 - quarters, quarters)
-    arc = Pair(t, tail).scaled(select(steep ^ (x < 0.0), -1.0, 1.0))
-    offset = exact_product(quarters, HALF_PI[0])
-    head, rest = ordered_sum(offset.head, arc.head)
-    return head + (arc.tail + (rest + muladd(quarters, HALF_PI[1], offset.tail)))
 
 
 def _other_leg(x: Lanes) -> Lanes:
@@ -150,12 +82,12 @@ def _other_leg(x: Lanes) -> Lanes:
 
 
 _QUARTERS = (-PI[1] / 2, PI[1] / 2)
-_atan = Monotone(lambda x: with_sign(_angle(abs(x), broadcast(1.0)), x), error=2, values=_QUARTERS)
+_atan = Monotone(lambda x: with_sign(angle(abs(x), broadcast(1.0)), x), error=2, values=_QUARTERS)
 _asin = Monotone(
-    lambda x: with_sign(_angle(abs(x), _other_leg(x)), x), error=3.5, domain=_UNIT, values=_QUARTERS
+    lambda x: with_sign(angle(abs(x), _other_leg(x)), x), error=3.5, domain=_UNIT, values=_QUARTERS
 )
 _acos = Monotone(
-    lambda x: _angle(_other_leg(x), x),
+    lambda x: angle(_other_leg(x), x),
     error=3.5,
     exact=[(1.0, 0.0)],
     domain=_UNIT,
@@ -196,7 +128,7 @@ def _upper_angles(y: Span, x: Span) -> Span:
     on_axis = y.hi == 0.0
     right, left = select(on_axis & (x.hi == 0.0), -1.0, x.hi), select(on_axis & (x.lo == 0.0), 1.0, x.lo)
     top = select(left < 0.0, y.lo, y.hi)
-    z = widened(_angle(select(right > 0.0, y.lo, y.hi), right), _angle(top, left), ANGLE_ERROR)
+    z = widened(angle(select(right > 0.0, y.lo, y.hi), right), angle(top, left), ANGLE_ERROR)
     return meet(span(0.0, select((top == 0.0) & (left > 0.0), 0.0, PI[1])), z)
 
 
@@ -223,9 +155,9 @@ def _atan2_derivatives(z: Span, y: Span, x: Span) -> tuple[Span, Span]:
 
 def _atan2_approximate(y: Lanes, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     size = maximum(abs(x), abs(y))
-    u, v, angle = x / size, y / size, _angle(abs(y), x)
+    u, v, turn = x / size, y / size, angle(abs(y), x)
     scale = muladd(u, u, v * v) * size
-    return select(size == 0.0, NAN, select(y < 0.0, -angle, angle)), u / scale, -v / scale
+    return select(size == 0.0, NAN, select(y < 0.0, -turn, turn)), u / scale, -v / scale
 
 
 def _atan2_regularity(y: Span, x: Span) -> Lanes:
@@ -239,12 +171,12 @@ def _tan_derivatives(z: Span, x: Span) -> tuple[Span, Span]:
 
 
 def _tan_approximate(x: Lanes) -> tuple[Lanes, Lanes]:
-    sin, cos = _sin_cos(x)
+    sin, cos = sin_cos(x)
     return sin / cos, 1.0 / (cos * cos)
 
 
 def _cos_approximate(x: Lanes) -> tuple[Lanes, Lanes]:
-    sin, cos = _sin_cos(x)
+    sin, cos = sin_cos(x)
     return cos, -sin
 
 
@@ -279,7 +211,7 @@ OPERATIONS = {
         _sin,
         lambda z, x: (_periodic(x, _asin.image(z), -0.5, alternating=True),),
         lambda z, x: (_cos(x), neg(z)),
-        _sin_cos,
+        sin_cos,
     ),
     "cos": Operation(
         1,
