@@ -114,7 +114,7 @@ DOUBLING = "".join(f"function f{i + 1}(t) return f{i}(f{i}(t)) end " for i in ra
         (HEADER + "x(1) = 1;", "ends too soon"),
         (HEADER + "x(1) = 1; /* end", "line 6"),
         (HEADER + "end", "no constraints"),
-        ("", "ends too soon"),
+        ("", "is empty"),
         ("variables x in [1, 0];", "reversed"),
         ("variables x; y in [0, x];", "must not depend"),
         ("variables x; x;", "declared twice"),

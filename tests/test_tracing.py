@@ -16,6 +16,7 @@ import scipy.stats
 
 from intsolve.expr.build import build_system
 from intsolve.expr.precise import evaluate
+from intsolve.interval.array import Interval
 
 pytestmark = pytest.mark.filterwarnings("ignore:No equation uses")
 
@@ -189,6 +190,8 @@ SAME = [
         sum(x > 0),
         1 - (x[0] < 0),
     ),
+    lambda x: (np.bincount([2, 0, 2], weights=x), np.count_nonzero(x > 0), np.where((x > 0) * (x < 1), x, 3)),
+    lambda x: np.where(np.sqrt(x**2 - 0.01) > 0.4, np.log(np.sqrt(x**2 - 0.01) - 0.4), np.sqrt(x**2 - 0.01)),
     lambda x: np.select([x < 0, x < 1], [np.sqrt(-x), x], np.log(x)),
     lambda x: np.piecewise(x, [x < 0, x > 1], [lambda v: -v, np.log, 3.0]),
     lambda x: np.divide(1, x, out=np.zeros_like(x), where=x != 0),
@@ -258,6 +261,9 @@ REFUSED = [
     (lambda x: round(x[0]), "np.floor"),
     (lambda x: x[0] ^ 2, r"\*\*"),
     (lambda x: (x > 0) + (x > 1), r"a \| b"),
+    (lambda x: (x > 0) @ (x > 1), r"a \| b"),
+    (lambda x: np.diff(x > 0), r"a \| b"),
+    (lambda x: x * Interval(1, 2), "one more unknown"),
     (lambda x: sp.gamma(x), "gamma"),
     (lambda x: scipy.sparse.csr_matrix(A) * x, "A @ x"),
     (lambda x: x + np.ma.masked_equal([1, 2, 3], 2), "Masked"),
@@ -265,7 +271,7 @@ REFUSED = [
     (lambda x: x - np.array([1, np.nan, 2]), "NaN"),
     (lambda x: np.where(x > 0, x, -np.inf), "infinite"),
     (lambda x: np.empty_like(x) + x, "unset"),
-    (lambda x: [1, 2][x[0]], "symbolic"),
+    (lambda x: [1, 2][x[0]], "index"),
     (lambda x: np.linalg.solve(B, np.asarray(x)), "np.hstack"),
     (lambda x: sp.erf(np.asarray(x)), "np.hstack"),
     (lambda x: np.exp(np.array([x[0], 1.0])), "np.hstack"),

@@ -83,22 +83,29 @@ def _select(graph: Graph, condition: Condition, a: int, b: int) -> int:
 
 
 def _guard(graph: Graph, taken: Condition, branch: int) -> int:
-    """A node that equals `branch` where `taken` holds, and is defined everywhere else."""
-    moves = any(graph.nodes[index].op == "variable" for index in graph.reachable([taken.node]))
-    guarded: dict[int, int] = {}
-    varying: set[int] = set()
+    """A node that equals `branch` where `taken` holds, and is defined wherever else `taken` is."""
+    if is_total(graph, [branch]):
+        return branch
+    # What the condition itself computes has to be defined on both sides, and needs no guard.
+    guarded = {index: index for index in graph.reachable([taken.node])}
+    moves = _varies(graph, taken.node)
     for index in graph.reachable([branch]):
+        if index in guarded:
+            continue
         op, args, _ = graph.nodes[index]
-        if op == "variable" or not varying.isdisjoint(args):
-            varying.add(index)
         new = [guarded[argument] for argument in args]
-        if op == "pow" and moves and args[1] not in varying:
-            new[1] = args[1]  # A guard would make the exponent depend on an unknown, which changes the power.
+        if op == "pow" and moves and new[1] != args[1] and not _varies(graph, args[1]):
+            # A guard would make the exponent depend on an unknown, and so forbid a negative base.
+            new[1] = args[1]
         if _is_partial(graph, index):
             for position, value in FUNCTIONS[op].safe.items():
                 new[position] = _select(graph, taken, new[position], graph.constant(value))
         guarded[index] = graph.apply(op, *new) if args else index
     return guarded[branch]
+
+
+def _varies(graph: Graph, node: int) -> bool:
+    return any(graph.nodes[index].op == "variable" for index in graph.reachable([node]))
 
 
 def _is_partial(graph: Graph, index: int) -> bool:

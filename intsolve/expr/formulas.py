@@ -8,7 +8,7 @@ import numpy as np
 
 from intsolve.expr.branches import is_total
 from intsolve.expr.functions import SPELLINGS
-from intsolve.expr.symbol import Symbol, Trace, Truth
+from intsolve.expr.symbol import Symbol, Trace, Truth, are_conditions
 
 Formula = Callable[..., Any]  # (trace, *arguments) -> symbol; some argument is a symbol.
 
@@ -21,10 +21,16 @@ def _relation(relation: str) -> Formula:
     return lambda t, a, b: t.compare(relation, a, b)
 
 
-def _add(t: Trace, a: Any, b: Any) -> Symbol:
-    if isinstance(a, Truth | bool | np.bool_) and isinstance(b, Truth | bool | np.bool_):
-        t.refuse("Adding two conditions means `or` in NumPy and a count in Python. Write a | b, or 1*a + b.")
-    return t.apply("add", a, b)
+def _additive(op: str) -> Formula:
+    def formula(t: Trace, a: Any, b: Any) -> Symbol:
+        if are_conditions(a, b):
+            t.refuse(
+                "Adding or subtracting two conditions is logic in NumPy and counting in Python. "
+                "Write a | b for `or`, or 1*a + b to count."
+            )
+        return t.apply(op, a, b)
+
+    return formula
 
 
 def _extreme(op: str, neutral: float) -> Formula:
@@ -48,7 +54,7 @@ def _skipping_nan(op: str) -> Formula:
 
 def _on_conditions(sign: str, formula: Formula) -> Formula:
     def checked(t: Trace, *args: Any) -> Any:
-        if not all(isinstance(argument, Truth | bool | np.bool_) for argument in args):
+        if not are_conditions(*args):
             advice = "Write ** for a power." if sign == "^" else "Put brackets round each: (x > 0) & (y < 1)."
             t.refuse(f"In Python, {sign} applies to comparisons, not to numbers. {advice}")
         return formula(t, *args)
@@ -76,9 +82,9 @@ def _boxcox(t: Trace, a: Any, power: Any) -> Any:
 
 # By the ufunc's __name__. The table's spellings cover the ufuncs that are operations of the graph.
 UFUNCS: dict[str, Formula] = {name: _operation(function.name) for name, function in SPELLINGS.items()} | {
-    "add": _add,
-    "subtract": _operation("sub"),
-    "multiply": _operation("mul"),
+    "add": _additive("add"),
+    "subtract": _additive("sub"),
+    "multiply": lambda t, a, b: t.both(a, b) if are_conditions(a, b) else t.apply("mul", a, b),
     "divide": _operation("div"),
     "negative": _operation("neg"),
     "float_power": _operation("pow"),

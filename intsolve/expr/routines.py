@@ -122,6 +122,13 @@ def _interpolate(arrays: Arrays, x: Any, xp: Any, fp: Any) -> Any:
     return total
 
 
+def _bincount(arrays: Arrays, x: Any, weights: Any, minlength: int = 0) -> Any:
+    totals = np.zeros(len(np.bincount(np.asarray(x), minlength=minlength)), object)
+    for group, weight in zip(x, weights, strict=True):
+        totals[group] += weight
+    return arrays.plain(np.asarray, totals)
+
+
 def _linspace(arrays: Arrays, start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
     steps = max(num - 1 if endpoint else num, 1)
     return np.stack([start + (stop - start) * Fraction(i, steps) for i in range(num)])
@@ -145,6 +152,8 @@ ROUTINES: dict[Callable[..., Any], Routine] = {
     np.dot: _dot,
     np.interp: _interpolate,
     np.linspace: _linspace,
+    np.bincount: _bincount,
+    np.count_nonzero: lambda arrays, a, axis=None: np.sum(a != 0, axis),
     np.linalg.norm: _norm,
     np.linalg.det: _linear_algebra(matrices.determinant),
     np.linalg.inv: _linear_algebra(matrices.inverse),

@@ -112,7 +112,7 @@ class Source:
         except UnexpectedToken as error:
             token, expected = error.token, _describe(grammar, error.accepts or error.expected)
             if token.type == "$END":
-                problem = f"The text ends too soon. Expected {expected}."
+                problem = f"The text {'ends too soon' if text.strip() else 'is empty'}. Expected {expected}."
                 raise self.error_at(token.end_line or 1, token.end_column or 1, problem) from None
             problem = f"Expected {expected}, but found {str(token)[:40]!r}." + _hint(text, token.start_pos)
             raise self.error(token, problem) from None

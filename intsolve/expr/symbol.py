@@ -21,6 +21,7 @@ PLAIN_ARRAY_ADVICE = (
     "If the operand was made by np.array or np.asarray, which hide the unknowns from NumPy, "
     "make it with np.hstack([...]) or np.stack([...]) instead, and use x itself for np.asarray(x)."
 )
+NO_INDEX = "An index that depends on the unknowns cannot be traced. Write np.where(x > 0, a, b)."
 _NO_TRUTH = (
     "f asked whether a condition on the unknowns is true, which cannot be traced. Write "
     "np.where(x > 0, a, b) for `if`; np.maximum, np.minimum, np.max or np.min for max and min; "
@@ -68,6 +69,7 @@ class Trace:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.failure: Exception | None = None
+        self.on_escape: Callable[[], None] | None = None  # Called as symbols get into a plain array.
         self._constants: dict[float, int] = {}
 
     def refuse(self, error: Exception | str) -> NoReturn:
@@ -123,7 +125,7 @@ class Trace:
     def where(self, condition: Any, a: Any, b: Any) -> Any:
         if not isinstance(condition, Symbol):
             return a if condition else b
-        if isinstance(a, Truth) and isinstance(b, Truth):
+        if are_conditions(a, b):
             return self.either(self.both(condition, a), self.both(self.negate(condition), b))
         return Symbol(self, branches.where(self.graph, self.condition(condition), self.node(a), self.node(b)))
 
@@ -186,6 +188,9 @@ class Symbol:
 
     __int__ = __complex__ = __trunc__ = __float__
 
+    def __index__(self) -> NoReturn:
+        self.trace.refuse(NO_INDEX)
+
     def __round__(self, digits: int | None = None) -> NoReturn:
         self.trace.refuse("round cannot be traced. Leave it out, or write np.floor(x + 0.5).")
 
@@ -234,3 +239,7 @@ class Truth(Symbol):
     def __init__(self, trace: Trace, condition: Condition) -> None:
         super().__init__(trace, branches.indicator(trace.graph, condition))
         self.condition = condition
+
+
+def are_conditions(*values: Any) -> bool:
+    return all(isinstance(value, Truth | bool | np.bool_) for value in values)

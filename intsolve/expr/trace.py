@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
@@ -25,7 +26,6 @@ _SCIPY_ADVICE = {
 }
 _ON_OBJECTS = re.compile(
     r"ufunc.* (not supported|does not support)|dtype\('O'\)|object arrays are not|attribute '(arctan2|hypot)'"
-    r"|'(Symbol|Truth|Traced)' object cannot be|not (Symbol|Truth|Traced)$"
 )
 _LIBRARIES = ("intsolve.", "numpy.", "scipy.", "pandas.", "numba.", "importlib.")
 
@@ -67,9 +67,10 @@ def call(trace: Trace, function: Callable[..., Any], vectors: Sequence[Traced], 
 
 @contextmanager
 def _watching(trace: Trace) -> Iterator[None]:
-    """Notice if the function catches an error that NumPy or SciPy raised without asking a symbol.
+    """Notice if the function catches an error that a library raised without asking a symbol.
 
-    `try: ... except Exception: return big` is a common way to write a residual.
+    `try: ... except Exception: return big` is a common way to write a residual. Watching slows
+    Python down, so it starts only when symbols first get into a plain array.
     """
 
     def on_event(frame: FrameType, event: str, details: Any) -> Any:
@@ -77,17 +78,25 @@ def _watching(trace: Trace) -> Iterator[None]:
             trace.failure = _explain(*details[1:]) or trace.failure
         return on_event
 
-    def on_call(frame: FrameType, event: str, details: Any) -> Any:
+    def on_call(frame: FrameType, *_: Any) -> Any:
         if not frame.f_code.co_exceptiontable or frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
             return None
         frame.f_trace_lines = False
         return on_event
 
-    if sys.gettrace() is None:  # Leave a debugger alone.
-        sys.settrace(on_call)
+    def start() -> None:
+        if sys.gettrace() is None and threading.get_ident() == thread:  # Leave a debugger alone.
+            for frame, _ in traceback.walk_stack(sys._getframe()):
+                if frame.f_code is call.__code__:
+                    break
+                frame.f_trace = on_call(frame)
+            sys.settrace(on_call)
+
+    thread, trace.on_escape = threading.get_ident(), start
     try:
         yield
     finally:
+        trace.on_escape = None
         if sys.gettrace() is on_call:
             sys.settrace(None)
 

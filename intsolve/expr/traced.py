@@ -6,7 +6,7 @@ entries about or add and multiply them, and run on that array as it is.
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -14,7 +14,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from intsolve.expr import matrices
 from intsolve.expr.formulas import UFUNCS
 from intsolve.expr.routines import REFUSED, ROUTINES
-from intsolve.expr.symbol import Symbol, Trace, Truth
+from intsolve.expr.symbol import NO_INDEX, Symbol, Trace, Truth
+from intsolve.interval.array import Interval
 
 # Methods that are the NumPy function of the same name, and must not compare or convert entries.
 _AS_FUNCTIONS = {"all", "any", "clip", "cumsum", "dot", "max", "mean", "min", "round", "std", "sum", "var"}
@@ -67,14 +68,14 @@ class Traced(NDArrayOperatorsMixin):
                 )
             return self._positions[key]
         if any(isinstance(part, Traced | Symbol) for part in (key if isinstance(key, tuple) else (key,))):
-            self._trace.refuse(
-                "An index that depends on the unknowns cannot be traced. Write np.where(x > 0, a, b)."
-            )
+            self._trace.refuse(NO_INDEX)
         return key
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        if name in ("_trace", "_entries", "_positions"):  # Not yet set.
             raise AttributeError(name)
+        if name.startswith("_"):
+            _probed(self._trace, name)
         if name in _AS_FUNCTIONS:
             return lambda *args, **options: getattr(np, name)(self, *args, **options)
         found = getattr(self._entries, name)
@@ -135,6 +136,13 @@ class Traced(NDArrayOperatorsMixin):
         return call_function(self._trace, function, args, options)
 
 
+def _probed(trace: Trace, name: str) -> NoReturn:
+    """A library looks for a private attribute, as NumPy does before it converts something to an array."""
+    if trace.on_escape:
+        trace.on_escape()
+    raise AttributeError(name)
+
+
 def _wrap(trace: Trace, value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype == object:
         return Traced(trace, value) if value.ndim else value.item()
@@ -148,7 +156,9 @@ def _unwrap(value: Any) -> Any:
     if isinstance(value, Traced):
         return value._entries
     if isinstance(value, Symbol):
-        return np.array(value, dtype=object)
+        holder = np.empty((), object)
+        holder[()] = value
+        return holder
     if type(value) in (list, tuple):
         return type(value)(_unwrap(item) for item in value)
     return value
@@ -189,8 +199,10 @@ class _Arrays:
 def call_ufunc(trace: Trace, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     if any(getattr(out, "dtype", object) != np.dtype(object) for out in options.get("out", ())):
         trace.refuse(_INTO_FLOATS)
-    if any(isinstance(value, np.ma.MaskedArray) for value in inputs if type(value) is not Symbol):
+    if any(isinstance(value, np.ma.MaskedArray) for value in inputs):
         trace.refuse("Masked arrays cannot be traced. Pass data.filled(0) or data.compressed() instead.")
+    if any(isinstance(value, Interval) for value in inputs):
+        trace.refuse("An Interval cannot be a constant of f. Make it one more unknown, with those bounds.")
     if ufunc is np.multiply and any(matrices.multiplies_as_matrix(value) for value in inputs):
         trace.refuse("For a matrix, * is ambiguous. Write A @ x, or convert A to an array.")
     if ufunc is np.matmul and not options:
@@ -241,8 +253,10 @@ def _entry_function(trace: Trace, ufunc: np.ufunc) -> Callable[..., Any]:
 
 def scalar_attribute(symbol: Symbol, name: str) -> Any:
     """On an array of objects, np.exp calls each entry's `exp`. And a NumPy scalar has array methods."""
-    if name.startswith("_"):
+    if name in Symbol.__slots__:  # Not yet set.
         raise AttributeError(name)
+    if name.startswith("_"):
+        _probed(symbol.trace, name)
     if name in UFUNCS and name not in _AS_FUNCTIONS:
         return lambda *others: UFUNCS[name](symbol.trace, symbol, *others)
     return getattr(Traced(symbol.trace, _unwrap(symbol)), name)
