@@ -8,6 +8,7 @@ import mpmath
 from mpmath import mpf
 
 from intsolve.expr.derivative import gradient
+from intsolve.expr.evaluate import in_order
 from intsolve.expr.functions import FUNCTIONS
 from intsolve.expr.graph import Graph, System
 
@@ -21,13 +22,9 @@ def evaluate(
 ) -> list[Any]:
     """The values of `nodes` at mpmath's current precision: real `mpf`s, and NaN where undefined."""
     values: dict[int, Any] = {}
-    varying: set[int] = set()
-    for index in graph.reachable(nodes):
-        op, args, data = graph.nodes[index]
-        if op == "variable" or not varying.isdisjoint(args):
-            varying.add(index)
+    for index, (op, args, data) in in_order(graph, nodes):
         if args:
-            values[index] = _apply(op, [values[argument] for argument in args], args[-1] in varying)
+            values[index] = _apply(op, [values[argument] for argument in args])
         elif op == "constant":
             values[index] = mpf(data.numerator) / data.denominator
         elif op == "interval":
@@ -39,13 +36,13 @@ def evaluate(
     return [values[node] for node in nodes]
 
 
-def _apply(op: str, operands: list[Any], last_varies: bool) -> Any:
+def _apply(op: str, operands: list[Any]) -> Any:
     if not all(mpmath.isfinite(operand) for operand in operands):
         return mpmath.nan
-    if op == "pow" and last_varies and not (operands[0] > 0 or (operands[0] == 0 and operands[1] > 0)):
+    if op == "pow" and not (operands[0] > 0 or (operands[0] == 0 and operands[1] > 0)):
         return mpmath.nan
     try:
-        value = FUNCTIONS[op].in_mpmath(*operands)
+        value = FUNCTIONS["pow" if op == "pown" else op].in_mpmath(*operands)
     except ZeroDivisionError:
         return mpmath.nan
     return value if isinstance(value, mpf) and mpmath.isfinite(value) else mpmath.nan
