@@ -2,17 +2,21 @@
 
 from intsolve.formats.minibex import read_minibex
 from intsolve.interval.array import Interval
-from intsolve.problem import Interrupted, Problem, solve
+from intsolve.many import ManySolutions
+from intsolve.problem import Interrupted, Problem
 from intsolve.search.findings import Reason
 from intsolve.solutions import IncompleteWarning, Solutions
+from intsolve.verbs import solve, solve_many
 
 __all__ = [
     "IncompleteWarning",
     "Interrupted",
     "Interval",
+    "ManySolutions",
     "Problem",
     "Reason",
     "Solutions",
     "read_minibex",
     "solve",
+    "solve_many",
 ]

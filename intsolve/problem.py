@@ -1,17 +1,31 @@
 """A system that is traced once and can be solved many times."""
 
+import math
+import pickle
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
-from intsolve.expr.bounds import Bounds
+import numpy as np
+
+from intsolve.expr.bounds import Bounds, default_names, read_bounds, read_names
 from intsolve.expr.build import build_system, outside_level
 from intsolve.expr.graph import System
-from intsolve.expr.tape import build_tape
+from intsolve.expr.tape import Tape, build_tape
+from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
+from intsolve.rows import read_table, row_bounds
 from intsolve.search.driver import load_kernels, search, whole
 from intsolve.search.job import Job
+from intsolve.search.limits import Limits
+from intsolve.search.rowwise import search_rows
 from intsolve.solutions import IncompleteWarning, Solutions
+
+MAX_BOXES_PER_ROW = 200_000
+
+Names = tuple[str, ...]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -22,29 +36,123 @@ class Interrupted(KeyboardInterrupt):
         self.partial = partial
 
 
-class Problem:
-    """Equations, bounds and inequalities, traced once. The arguments are those of `solve`."""
+@dataclass(frozen=True)
+class _Source:
+    """The problem as the user wrote it."""
 
-    def __init__(self, f: Any, bounds: Any, *, args: Any = (), constraints: Any = None) -> None:
-        self._prepare(*build_system(f, bounds, args=args, constraints=constraints))
+    f: Any
+    bounds: Any
+    args: Any
+    constraints: Any
+
+
+def _conclude(found: Solutions | ManySolutions, limits: Limits, *, warn: bool = True) -> None:
+    if limits.interrupted:
+        raise Interrupted(found)
+    if warn and not np.all(found.complete):
+        warnings.warn(found.summary(), IncompleteWarning, stacklevel=outside_level())
+
+
+class Problem:
+    """Equations, bounds and inequalities, traced once. It pickles, even if `f` is a lambda.
+
+    The arguments are those of `solve`, and:
+
+    Parameters
+    ----------
+    parameters : int or list of str, optional
+        The number or the names of the parameters of `f(x, p)`, for `solve_many`. Without them, such an
+        `f` is traced when `solve_many` first meets a table.
+
+    Notes
+    -----
+    An `f` that cannot be traced may still be scanned, so it is `solve` that reports it.
+    """
+
+    def __init__(
+        self,
+        f: Any,
+        bounds: Any,
+        *,
+        args: Any = (),
+        constraints: Any = None,
+        parameters: int | Sequence[str] | None = None,
+    ) -> None:
+        self._names, self._bounds = read_bounds(bounds)
+        self._source: _Source | None = _Source(f, bounds, args, constraints)
+        self._traces: dict[Names | None, tuple[System, Tape]] = {}  # By the names of the parameters.
+        self._failure: Exception | None = None  # Of tracing without parameters.
+        self._parameters: Names | None = None
+        if parameters is not None:
+            if isinstance(parameters, str) or np.iterable(parameters):
+                listed: Any = [parameters] if isinstance(parameters, str) else parameters
+                self._parameters = read_names(listed, "the parameters")
+            else:
+                count = positive("parameters", parameters, 0, whole=True, zero=True)
+                self._parameters = default_names(int(count), "p")
+            self._traced(self._parameters)
+            return
+        try:
+            self._traced(None)
+        except Exception as error:
+            parts = [part for x in (f, constraints) for part in (x if isinstance(x, list | tuple) else [x])]
+            if not any(map(callable, parts)) and "Unknown name" not in str(error):
+                raise  # Neither parameters nor a scan could mend it.
+            self._failure = error
 
     @classmethod
     def from_system(cls, system: System, bounds: Bounds) -> Self:
         """For readers of files, which build the expression graph themselves."""
         problem = cls.__new__(cls)
-        problem._prepare(system, bounds)
+        problem._names, problem._bounds, problem._source, problem._failure = system.names, bounds, None, None
+        problem._parameters = default_names(system.parameters, "p") or None
+        problem._traces = {problem._parameters: (system, build_tape(system))}
         return problem
 
-    def _prepare(self, system: System, bounds: Bounds) -> None:
-        self._system, self._bounds, self._tape = system, bounds, build_tape(system)
+    def _traced(self, parameters: Names | None) -> tuple[System, Tape]:
+        if parameters in self._traces:
+            return self._traces[parameters]
+        if parameters is None and self._parameters is not None:
+            raise ValueError("This problem has parameters. Call solve_many with a table of their values.")
+        if parameters is None and self._failure is not None:
+            raise self._failure
+        if (source := self._source) is None:
+            known = " or ".join(", ".join(names or ["no parameters"]) for names in self._traces)
+            raise ValueError(
+                f"This problem was traced with {known:.200}, and no longer has f to trace with "
+                f"{', '.join(parameters or ['none']):.200}. Build a new Problem."
+            )
+        system, _ = build_system(
+            source.f, source.bounds, args=source.args, constraints=source.constraints, parameters=parameters
+        )
+        self._names, self._traces[parameters] = system.names, (system, build_tape(system))
+        return self._traces[parameters]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self) | {"_failure": None}  # Tracing again finds it again.
+        if None in self._traces or self._parameters is not None:
+            return state | {"_source": None}
+        try:
+            pickle.dumps(self._source)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            if self._traces:
+                return state | {"_source": None}
+            raise TypeError(
+                "This Problem has not been traced, and its f does not pickle. For f(x, p), give Problem the "
+                "number or names of the `parameters`. Otherwise define f at the top level of a module."
+            ) from error
+        return state
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return self._system.names
+    def names(self) -> Names:
+        return self._names
 
     def __repr__(self) -> str:
-        counts = len(self._system.equations), len(self.names), len(self._system.inequalities)
-        return "<Problem: equations {}, unknowns {}, inequalities {}>".format(*counts)
+        for system, _ in self._traces.values():
+            counts = len(system.equations), len(self.names), len(system.inequalities)
+            more = f", parameters {system.parameters}" if system.parameters else ""
+            return "<Problem: equations {}, unknowns {}, inequalities {}{}>".format(*counts, more)
+        return f"<Problem: unknowns {len(self.names)}, not traced>"
 
     def solve(
         self,
@@ -57,69 +165,51 @@ class Problem:
         progress: bool | None = None,
     ) -> Solutions:
         """Find every solution. See `intsolve.solve`."""
-        job = Job(self._system, self._tape, self._bounds, xtol=positive("xtol", xtol, 0.0, zero=True))
+        system, tape = self._traced(None)
+        job = Job(system, tape, self._bounds, xtol=positive("xtol", xtol, 0.0, zero=True))
         load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
         limits = read_limits(timeout, max_boxes, max_roots, threads)
         with Progress(progress, "solve") as bar, limits.catching_interrupts():
             limits.report = lambda share, roots: bar.update(share, f"{roots} roots")
-            found = Solutions(search(job, whole(job), limits), self.names, self._system)
-        if limits.interrupted:
-            raise Interrupted(found)
-        if not found.complete:
-            warnings.warn(found.summary(), IncompleteWarning, stacklevel=outside_level())
+            found = Solutions(search(job, whole(job), limits), self.names, system)
+        _conclude(found, limits)
         return found
 
+    def solve_many(
+        self,
+        params: Any,
+        *,
+        bounds: Any = None,
+        xtol: float | None = None,
+        timeout: float | None = None,
+        max_boxes: int | None = None,
+        max_boxes_per_row: int | None = MAX_BOXES_PER_ROW,
+        max_roots: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> ManySolutions:
+        """Find every solution for each row of `params`. See `intsolve.solve_many`.
 
-def solve(
-    f: Any,
-    bounds: Any,
-    *,
-    args: Any = (),
-    constraints: Any = None,
-    xtol: float | None = None,
-    timeout: float | None = None,
-    max_boxes: int | None = None,
-    max_roots: int | None = None,
-    threads: int | None = None,
-    progress: bool | None = None,
-) -> Solutions:
-    """Enclose every zero of `f` within `bounds`, and prove each one unique where that is possible.
-
-    Parameters
-    ----------
-    f : callable, str, SymPy expression, or a list of these
-        `f(x, *args)` returns the residuals, in plain NumPy. It is called once, on symbols.
-    bounds : pairs (lower, upper), a dict of pairs by name, or scipy.optimize.Bounds
-        Ends may be infinite.
-    args : tuple or dict
-        Further arguments of `f`, or the named constants of text.
-    constraints : callable, str, SymPy relation, or a list of these
-        Inequalities, such as "x + y <= 1" or `lambda x: x[0] >= x[1]`.
-    xtol : float, optional
-        Split no side narrower than this. It is needed only to set the fineness of the cover when
-        there are fewer equations than unknowns.
-    timeout, max_boxes, max_roots : optional
-        Stop after this many seconds, boxes or proved roots. What is left comes back unresolved.
-    threads : int, optional
-        By default, one for each core.
-    progress : bool, optional
-        By default a bar appears on a terminal or in a notebook once the search has taken two seconds.
-
-    Returns
-    -------
-    Solutions
-        Every zero lies in its `boxes` or in its `unresolved`. A row marked `unique` holds exactly one.
-
-    Warns
-    -----
-    IncompleteWarning
-        If anything is unresolved.
-    """
-    return Problem(f, bounds, args=args, constraints=constraints).solve(
-        xtol=xtol,
-        timeout=timeout,
-        max_boxes=max_boxes,
-        max_roots=max_roots,
-        threads=threads,
-        progress=progress,
-    )
+        `bounds` replace the problem's own for this call, and may differ by row.
+        """
+        parameters, table = read_table(params, self._parameters)
+        system, tape = self._traced(parameters)
+        box = self._bounds if bounds is None else row_bounds(bounds, system.names, table)
+        xtol = positive("xtol", xtol, 0.0, zero=True)
+        row_limit = positive("max_boxes_per_row", max_boxes_per_row, math.inf, whole=True)
+        load_kernels()
+        limits = read_limits(timeout, max_boxes, max_roots, threads)
+        with Progress(progress, "solve_many") as bar, limits.catching_interrupts():
+            findings = search_rows(
+                system,
+                tape,
+                box,
+                table,
+                limits,
+                xtol=xtol,
+                row_limit=int(row_limit) if row_limit < 2**62 else 0,
+                report=lambda share, roots: bar.update(share, f"{roots} roots"),
+            )
+            found = ManySolutions(findings, system, table)
+        _conclude(found, limits)
+        return found

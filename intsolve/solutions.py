@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from intsolve.expr.graph import System
 from intsolve.interval.array import Interval
-from intsolve.interval.inline import Floats
+from intsolve.interval.inline import Floats, Ints
 from intsolve.search.findings import REASONS, Findings, Reason, code
+from intsolve.search.points import linearised, residual_tape, solve_each
 
 SHOWN_ROWS, SHOWN_COLUMNS = 20, 8
 
@@ -33,11 +34,88 @@ class IncompleteWarning(UserWarning):
     """A search left part of the bounds unresolved, so there may be more roots than it lists."""
 
 
-def _count(number: int, noun: str, plural: str = "s") -> str:
+def counted(number: int, noun: str, plural: str = "s") -> str:
     return f"{number:,} {noun}{'' if number == 1 else plural}"
 
 
-class Solutions:
+def is_name(key: Any) -> bool:
+    return isinstance(key, str) or getattr(key, "is_Symbol", False)
+
+
+class RootTable:
+    """Roots as the rows of arrays: what the results for one and for many parameter values share."""
+
+    def __init__(self, findings: Findings, names: tuple[str, ...], system: System | None) -> None:
+        roots, unresolved = findings.roots, findings.unresolved
+        self._findings, self._system = findings, system
+        self.names = names
+        self.x: Floats = roots.x
+        self.boxes = Interval.unchecked(roots.lo, roots.hi)
+        self.unique: NDArray[np.bool_] = roots.reason == code(Reason.PROVED)
+        self.on_boundary = roots.on_boundary
+        self.unresolved = Interval.unchecked(unresolved.lo, unresolved.hi)
+        self.boxes_processed = findings.processed
+
+    @property
+    def reasons(self) -> tuple[Reason, ...]:
+        """For each root: "proved", or why it is not."""
+        return tuple(REASONS[i] for i in self._findings.roots.reason)
+
+    @property
+    def unresolved_reasons(self) -> tuple[Reason, ...]:
+        return tuple(REASONS[i] for i in self._findings.unresolved.reason)
+
+    def _column(self, name: Any) -> Floats:
+        if str(name) not in self.names:
+            raise KeyError(f"No unknown is called {str(name)!r}. The names are {', '.join(self.names[:20])}.")
+        return self.x[:, self.names.index(str(name))]
+
+    def _parameters_of_roots(self) -> Floats | None:
+        raise NotImplementedError
+
+    def _derivatives(self, *, square: bool) -> tuple[Floats, Floats]:
+        """Of the residuals at each root: by the unknowns, and by the parameters."""
+        if self._system is None:
+            raise ValueError("These solutions have no traced equations to differentiate.")
+        m, n = len(self._system.equations), len(self.names)
+        if square and m != n:
+            raise ValueError(f"This needs as many equations as unknowns, but there are {m} and {n}.")
+        _, both = linearised(residual_tape(self._system), self.x, self._parameters_of_roots())
+        return both[:, :, :n], both[:, :, n:]
+
+    def jacobian(self) -> Floats:
+        """df/dx at each root, of shape (roots, equations, unknowns), in plain floating point.
+
+        The residual of "a = b" is a - b. At a kink, one side's derivative is taken.
+        """
+        return np.ascontiguousarray(self._derivatives(square=False)[0])
+
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        """Those of the Jacobian at each root, of shape (roots, unknowns), by increasing real part.
+
+        A root is a stable rest point of dx/dt = f(x) if every real part is negative. They are NaN
+        where the Jacobian is not finite.
+        """
+        jacobian, _ = self._derivatives(square=True)
+        finite = np.isfinite(jacobian).all(axis=(1, 2))
+        values = np.full(self.x.shape, complex(np.nan, np.nan))
+        values[finite] = np.linalg.eigvals(jacobian[finite])
+        return np.sort(values, axis=1)
+
+    def sensitivity(self) -> Floats:
+        """dx/dp at each root, of shape (roots, unknowns, parameters), by the implicit function theorem.
+
+        It is NaN at a root that is not proved unique, where the theorem may not apply.
+        """
+        by_unknowns, by_parameters = self._derivatives(square=True)
+        if not by_parameters.shape[2]:
+            raise ValueError(
+                "There are no parameters. Write f(x, p), and call solve_many with one row or more."
+            )
+        return np.where(self.unique[:, None, None], solve_each(by_unknowns, -by_parameters), np.nan)
+
+
+class Solutions(RootTable):
     """Every zero within the bounds lies in `boxes` or in `unresolved`.
 
     `len` and iteration run over the rows of `x`. `found["name"]` is one unknown's column.
@@ -59,6 +137,8 @@ class Solutions:
     certified : bool
         Complete, and every row is proved unique and within the bounds and inequalities. Then
         `len(found)` is the exact number of solutions.
+    hits : ndarray of int, shape (k,), or None
+        After a scan: how many starts led to each root.
     boxes_processed : int
     """
 
@@ -68,27 +148,15 @@ class Solutions:
         names: tuple[str, ...],
         system: System | None,
         parameters: Floats | None = None,
+        hits: Ints | None = None,
     ) -> None:
-        roots, unresolved = findings.roots, findings.unresolved
-        self._findings, self._system, self._parameters = findings, system, parameters
-        self.names = names
-        self.x: Floats = roots.x
-        self.boxes = Interval.unchecked(roots.lo, roots.hi)
-        self.unique: NDArray[np.bool_] = roots.reason == code(Reason.PROVED)
-        self.on_boundary = roots.on_boundary
-        self.unresolved = Interval.unchecked(unresolved.lo, unresolved.hi)
-        self.complete = not len(unresolved)
-        self.certified = self.complete and bool((self.unique & roots.inside).all())
-        self.boxes_processed = findings.processed
+        super().__init__(findings, names, system)
+        self._parameters, self.hits = parameters, hits
+        self.complete = not len(findings.unresolved)
+        self.certified = self.complete and bool((self.unique & findings.roots.inside).all())
 
-    @property
-    def reasons(self) -> tuple[Reason, ...]:
-        """For each row: "proved", or why it is not."""
-        return tuple(REASONS[i] for i in self._findings.roots.reason)
-
-    @property
-    def unresolved_reasons(self) -> tuple[Reason, ...]:
-        return tuple(REASONS[i] for i in self._findings.unresolved.reason)
+    def _parameters_of_roots(self) -> Floats | None:
+        return None if self._parameters is None else np.tile(self._parameters, (len(self), 1))
 
     def __len__(self) -> int:
         return len(self.x)
@@ -97,11 +165,7 @@ class Solutions:
         return iter(self.x)
 
     def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, str) and not getattr(key, "is_Symbol", False):
-            return self.x[key]
-        if str(key) not in self.names:
-            raise KeyError(f"No unknown is called {str(key)!r}. The names are {', '.join(self.names[:20])}.")
-        return self.x[:, self.names.index(str(key))]
+        return self._column(key) if is_name(key) else self.x[key]
 
     def refine(self, row: int, digits: int = 50) -> list[Any]:
         """The proved root in `row`, as mpmath numbers with this many correct significant digits."""
@@ -118,15 +182,15 @@ class Solutions:
         """One plain sentence on what is guaranteed."""
         count, proved = len(self), int(self.unique.sum())
         if self.certified:
-            exactly = f"exactly {_count(count, 'solution')}" if count else "no solution"
+            exactly = f"exactly {counted(count, 'solution')}" if count else "no solution"
             return f"Proved: there {'are' if count > 1 else 'is'} {exactly} within the bounds."
         doubtful = int((self.unique & ~self._findings.roots.inside).sum())
-        found = f"{_count(count, 'root')} found, {proved:,} proved unique"
+        found = f"{counted(count, 'root')} found, {proved:,} proved unique"
         found += f" ({doubtful:,} of them perhaps a rounding error outside the bounds)" if doubtful else ""
         if self.complete:
             return f"{found}; no solution within the bounds lies outside their boxes."
         causes = Counter(self.unresolved_reasons)
-        left = _count(len(self.unresolved), "unresolved box", "es")
+        left = counted(len(self.unresolved), "unresolved box", "es")
         return f"{found}; more may lie in {left}: {'; '.join(ADVICE[c] for c, _ in causes.most_common())}."
 
     def _statuses(self) -> list[str]:

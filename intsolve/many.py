@@ -1,0 +1,90 @@
+"""What `solve_many` returns."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from intsolve.expr.graph import System
+from intsolve.interval.inline import Floats
+from intsolve.search.findings import REASONS, Findings, Reason
+from intsolve.solutions import ADVICE, RootTable, Solutions, counted, is_name
+
+_ADVICE = ADVICE | {
+    Reason.LIMIT: "a limit stopped the search (raise max_boxes_per_row, timeout, max_boxes or max_roots)"
+}
+
+
+class ManySolutions(RootTable):
+    """The solutions for each row of parameters, in flat arrays sorted by row.
+
+    `len` and iteration run over the rows of parameters: `found[i]` is the `Solutions` of row i.
+    `found["name"]` is one unknown's column of `x`.
+
+    Attributes
+    ----------
+    params : ndarray, shape (rows, parameters)
+    counts : ndarray of int, shape (rows,)
+        The number of roots found for each row.
+    complete, certified : ndarray of bool, shape (rows,)
+        As in `Solutions`. Where `certified` is true, `counts` is the exact number of solutions.
+    x, boxes, unique, on_boundary, reasons
+        As in `Solutions`, for the roots of all rows together.
+    index : ndarray of int, shape (roots,)
+        The row of parameters that each root belongs to.
+    unresolved, unresolved_reasons, unresolved_index
+        Likewise for the boxes that were neither excluded nor reduced to a root.
+    """
+
+    def __init__(self, findings: Findings, system: System, params: Floats) -> None:
+        super().__init__(findings, system.names, system)
+        self.params = params
+        self.index, self.unresolved_index = findings.roots.row, findings.unresolved.row
+        self.counts = np.bincount(self.index, minlength=len(params))
+        self.complete = np.bincount(self.unresolved_index, minlength=len(params)) == 0
+        self.certified = self.complete.copy()
+        self.certified[self.index[~(self.unique & findings.roots.inside)]] = False
+
+    def _parameters_of_roots(self) -> Floats:
+        return self.params[self.index]
+
+    def __len__(self) -> int:
+        return len(self.params)
+
+    def __iter__(self) -> Iterator[Solutions]:
+        return (self[row] for row in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Any:
+        if is_name(key):
+            return self._column(key)
+        if isinstance(key, slice):
+            return [self[row] for row in range(len(self))[key]]
+        if not -len(self) <= (row := operator.index(key)) < len(self):
+            raise IndexError(f"There is no row {row}: params has {counted(len(self), 'row')}.")
+        row %= len(self)
+        parts: list[Any] = [self._findings.roots, self._findings.unresolved]
+        parts = [part[slice(*np.searchsorted(part.row, [row, row + 1]))] for part in parts]
+        roots, unresolved = (replace(part, row=part.row - row) for part in parts)
+        return Solutions(Findings(roots, unresolved, 0), self.names, self._system, self.params[row])
+
+    def summary(self) -> str:
+        """One plain sentence on what is guaranteed."""
+        certified, open_rows = int(self.certified.sum()), np.flatnonzero(~self.complete)
+        text = f"{counted(len(self.x), 'root')} found for {counted(len(self), 'row')} of parameters"
+        if certified == len(self):
+            return f"{text}. Proved: there are no others within the bounds."
+        text += f", {certified:,} of them certified"
+        if not len(open_rows):
+            return f"{text}; no solution within the bounds lies outside the roots' boxes."
+        listed = ", ".join(map(str, open_rows[:5])) + (", ..." if len(open_rows) > 5 else "")
+        tally = np.bincount(self._findings.unresolved.reason)
+        causes = "; ".join(_ADVICE[REASONS[i]] for i in np.argsort(-tally, kind="stable") if tally[i])
+        return f"{text}; {counted(len(open_rows), 'row')} ({listed}) may have more: {causes}."
+
+    def __repr__(self) -> str:
+        counts, rows = np.unique(self.counts, return_counts=True)
+        lines = [f"{count:>5,}  {number:>9,}" for count, number in zip(counts[:20], rows, strict=False)]
+        more = ["  ...        ..."] if len(counts) > 20 else []
+        return "\n".join(["roots       rows", *lines, *more, self.summary()])

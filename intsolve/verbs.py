@@ -1,0 +1,121 @@
+"""The functions that users call. Each builds a `Problem` and calls its method of the same name."""
+
+from typing import Any
+
+from intsolve.many import ManySolutions
+from intsolve.problem import MAX_BOXES_PER_ROW, Problem
+from intsolve.rows import read_table, split_bounds
+from intsolve.solutions import Solutions
+
+
+def solve(
+    f: Any,
+    bounds: Any,
+    *,
+    args: Any = (),
+    constraints: Any = None,
+    xtol: float | None = None,
+    timeout: float | None = None,
+    max_boxes: int | None = None,
+    max_roots: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Solutions:
+    """Enclose every zero of `f` within `bounds`, and prove each one unique where that is possible.
+
+    Parameters
+    ----------
+    f : callable, str, SymPy expression, or a list of these
+        `f(x, *args)` returns the residuals, in plain NumPy. It is called once, on symbols.
+    bounds : pairs (lower, upper), a dict of pairs by name, or scipy.optimize.Bounds
+        Ends may be infinite.
+    args : tuple or dict
+        Further arguments of `f`, or the named constants of text.
+    constraints : callable, str, SymPy relation, or a list of these
+        Inequalities, such as "x + y <= 1" or `lambda x: x[0] >= x[1]`.
+    xtol : float, optional
+        Split no side narrower than this. It is needed only to set the fineness of the cover when
+        there are fewer equations than unknowns.
+    timeout, max_boxes, max_roots : optional
+        Stop after this many seconds, boxes or proved roots. What is left comes back unresolved.
+    threads : int, optional
+        By default, one for each core.
+    progress : bool, optional
+        By default a bar appears on a terminal or in a notebook once the search has taken two seconds.
+
+    Returns
+    -------
+    Solutions
+        Every zero lies in its `boxes` or in its `unresolved`. A row marked `unique` holds exactly one.
+
+    Warns
+    -----
+    IncompleteWarning
+        If anything is unresolved.
+    """
+    return Problem(f, bounds, args=args, constraints=constraints).solve(
+        xtol=xtol,
+        timeout=timeout,
+        max_boxes=max_boxes,
+        max_roots=max_roots,
+        threads=threads,
+        progress=progress,
+    )
+
+
+def solve_many(
+    f: Any,
+    bounds: Any,
+    params: Any,
+    *,
+    args: Any = (),
+    constraints: Any = None,
+    xtol: float | None = None,
+    timeout: float | None = None,
+    max_boxes: int | None = None,
+    max_boxes_per_row: int | None = MAX_BOXES_PER_ROW,
+    max_roots: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> ManySolutions:
+    """Enclose and prove every zero of `f(x, p)`, for each row `p` of `params`.
+
+    Parameters
+    ----------
+    f, constraints
+        As for `solve`. Callables take `(x, p, *args)`, and `p` can be indexed by position or by name.
+        Text and SymPy use the names of the parameters, or p[0], p[1], ... if they have none.
+    bounds
+        As for `solve`. Any end may instead be an array with an entry for each row, or the whole may
+        be an array of shape (rows, n, 2).
+    params : array_like of shape (rows, k), dict of columns, or DataFrame
+        A one-dimensional array is one parameter. A number in a dict holds for every row. A row with a
+        NaN or an infinity is not searched: its bounds come back unresolved.
+    max_boxes_per_row : int or None
+        A row that needs more comes back with the rest unresolved, so that it holds up no other.
+    args, xtol, timeout, max_boxes, max_roots, threads, progress
+        As for `solve`. The limits are on all the rows together.
+
+    Returns
+    -------
+    ManySolutions
+        For each row, every zero lies in one of its `boxes` or in one of its `unresolved` boxes.
+
+    Warns
+    -----
+    IncompleteWarning
+        Once, if anything is unresolved in any row.
+    """
+    names, table = read_table(params, None)
+    problem = Problem(f, split_bounds(bounds)[0], args=args, constraints=constraints, parameters=names)
+    return problem.solve_many(
+        table,
+        bounds=bounds,
+        xtol=xtol,
+        timeout=timeout,
+        max_boxes=max_boxes,
+        max_boxes_per_row=max_boxes_per_row,
+        max_roots=max_roots,
+        threads=threads,
+        progress=progress,
+    )
