@@ -1,0 +1,96 @@
+"""Solve games of one size, a chunk at a time, each chunk by the method that suits what dominance leaves."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from intsolve.games.bimatrix import solve_bimatrix
+from intsolve.games.enumeration import Enumeration
+from intsolve.games.ledger import Doubt, Entries, Ledger, Stopped
+from intsolve.games.payoffs import working_form
+from intsolve.games.scanning import Scan
+from intsolve.games.supports import count_supports, pure_equilibria, undominated
+from intsolve.interval.inline import Ints
+from intsolve.search.limits import Limits
+
+CHUNK = 2**18  # Supports of all the games in a chunk. A limit leaves the earlier chunks certified.
+MANY = 32  # From this many two-player games on, lanes beat exact arithmetic.
+
+
+@dataclass
+class Batch:
+    """`report` is told the share of the work that is done."""
+
+    method: str
+    limits: Limits
+    starts: int
+    generator: np.random.Generator
+    report: Callable[[float], None]
+
+    def solve(self, payoffs: np.ndarray) -> tuple[Entries, Ints]:
+        """The equilibria, sorted by game and then by profile, and each game's doubts."""
+        counts = payoffs.shape[2:]
+        ledger = Ledger(len(payoffs), sum(counts))
+        if payoffs.dtype != object:
+            ledger.doubts[~np.isfinite(payoffs).all(axis=tuple(range(1, payoffs.ndim)))] = Doubt.NOT_FINITE
+        waiting = np.flatnonzero(ledger.doubts == 0)
+        size = max(CHUNK // (int(np.prod(counts)) if self.method == "pure" else count_supports(counts)), 1)
+        done = 0
+
+        def report(share: float) -> None:
+            self.report((done + share * len(games)) / len(waiting))
+
+        with suppress(Stopped):
+            while len(games := waiting[done : done + size]):
+                self._checkpoint()
+                self._solve_chunk(working_form(payoffs[games]), games, ledger, report)
+                report(1.0)
+                done += len(games)
+        ledger.doubts[waiting[done:]] |= Doubt.INTERRUPT if self.limits.interrupted else Doubt.TIMEOUT
+        if self.method == "scan":
+            ledger.doubts[waiting] |= Doubt.SCAN
+        entries = ledger.entries()
+        # Rounded, so that noise in the last digits does not decide the order.
+        return entries[np.lexsort([*entries.x.round(10).T[::-1], entries.game])], ledger.doubts
+
+    def _checkpoint(self) -> None:
+        if self.limits.reached():
+            raise Stopped
+
+    def _solve_chunk(
+        self, payoffs: np.ndarray, games: Ints, ledger: Ledger, report: Callable[[float], None]
+    ) -> None:
+        starts = np.cumsum([0, *payoffs.shape[2:-1]])
+        pure = pure_equilibria(payoffs)
+        profiles = np.zeros((len(pure), ledger.width))
+        np.put_along_axis(profiles, starts + pure[:, 1:], 1.0, axis=1)
+        ledger.add(games[pure[:, 0]], np.stack([profiles] * 3), proved=True)
+        if self.method == "pure":
+            return
+        payoffs, kept = undominated(payoffs)
+        choosers = [i for i, actions in enumerate(kept) if len(actions) > 1]
+        if len(choosers) < 2:  # Any mixture of one player's best actions will do.
+            ledger.doubts[games[np.bincount(pure[:, 0], minlength=len(games)) > 1]] |= Doubt.CONTINUUM
+            return
+        payoffs = payoffs[:, choosers].reshape(len(games), len(choosers), *(len(kept[i]) for i in choosers))
+        reduced = Ledger(len(games), sum(payoffs.shape[2:]))
+        try:
+            self._solve_mixed(payoffs, reduced, report)
+        finally:
+            found = reduced.entries()
+            full = np.zeros((3, len(found.game), ledger.width))
+            full[..., starts + [actions[0] for actions in kept]] = 1.0  # Stands for those with no choice.
+            full[..., np.concatenate([starts[i] + kept[i] for i in choosers])] = found.x, found.lo, found.hi
+            ledger.add(games[found.game], full, proved=found.proved)
+            ledger.doubts[games] |= reduced.doubts
+
+    def _solve_mixed(self, payoffs: np.ndarray, ledger: Ledger, report: Callable[[float], None]) -> None:
+        if self.method == "scan":
+            Scan(payoffs, ledger, self.limits, self._checkpoint, self.starts, self.generator).run(report)
+        elif payoffs.shape[1] == 2 and len(payoffs) < MANY:
+            for game, bimatrix in enumerate(payoffs):
+                solve_bimatrix(bimatrix, game, ledger, self._checkpoint)
+        else:
+            Enumeration(payoffs, ledger, self.limits, self._checkpoint).run(report)

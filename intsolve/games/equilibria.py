@@ -1,0 +1,262 @@
+"""What `nash` and `nash_many` return."""
+
+import html
+import operator
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intsolve.games.ledger import Doubt, Entries
+from intsolve.games.payoffs import expected
+from intsolve.interval.array import Interval
+from intsolve.interval.inline import Floats, Ints
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+SHOWN_ROWS = 20
+
+CAUSES = {
+    Doubt.CONTINUUM: "the game is degenerate and has a continuum of equilibria",
+    Doubt.LIKELY_CONTINUUM: "the game is degenerate and seems to have a continuum of equilibria",
+    Doubt.SINGULAR: "the game is degenerate, or nearly so: the conditions on some support are singular",
+    Doubt.TIE: "the game is degenerate, or nearly so: a tie between actions could not be decided",
+    Doubt.ABANDONED: "so many supports are degenerate that the larger ones were not searched",
+    Doubt.RANGE: "a player's payoff differences span over 290 orders of magnitude",
+    Doubt.NOT_FINITE: "a payoff is NaN or infinite",
+    Doubt.TIMEOUT: "the time ran out (raise timeout)",
+    Doubt.INTERRUPT: "the search was interrupted",
+    Doubt.SCAN: "a scan may miss equilibria",
+}
+CONTINUA = Doubt.CONTINUUM | Doubt.LIKELY_CONTINUUM
+DEGENERATE = CONTINUA | Doubt.SINGULAR | Doubt.TIE
+
+
+def _equilibria(count: int, kind: str = "") -> str:
+    return f"{count:,} {kind}{'equilibrium' if count == 1 else 'equilibria'}"
+
+
+class _Profiles:
+    """Equilibria as the rows of arrays: what the results for one game and for many share."""
+
+    def __init__(
+        self,
+        entries: Entries,
+        doubts: Ints,
+        payoffs: np.ndarray,
+        players: tuple[str, ...],
+        actions: tuple[tuple[str, ...], ...],
+        pure_only: bool,
+    ) -> None:
+        self._entries, self._doubts, self._games, self._pure_only = entries, doubts, payoffs, pure_only
+        self.players, self.actions = players, actions
+        self.profiles: Floats = entries.x
+        self.boxes = Interval.unchecked(entries.lo, entries.hi)
+        self.proved = entries.proved
+        self.pure: NDArray[np.bool_] = np.count_nonzero(entries.hi, axis=1) == len(players)
+        self.payoffs = expected(payoffs.astype(np.float64, copy=False), entries.game, entries.x)
+
+    def strategies(self, player: int | str) -> Floats:
+        """One player's columns of `profiles`. The player is a name, or a position counted from 0."""
+        if isinstance(player, str) and player not in self.players:
+            raise KeyError(f"No player is called {player!r}. The names are {', '.join(self.players)}.")
+        ends = np.cumsum([len(names) for names in self.actions])
+        position = self.players.index(player) if isinstance(player, str) else player
+        return np.split(self.profiles, ends[:-1], axis=1)[position]
+
+    def to_frame(self) -> "DataFrame":
+        """One row an equilibrium, with columns "player: action", "payoff to player", "pure", "proved"."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install 'intsolve[pandas]'.") from None
+        columns = [
+            f"{who}: {a}" for who, names in zip(self.players, self.actions, strict=True) for a in names
+        ]
+        columns += [f"payoff to {who}" for who in self.players]
+        frame = pd.DataFrame(np.hstack([self.profiles, self.payoffs]), columns=columns)
+        return frame.assign(pure=self.pure, proved=self.proved)
+
+    def summary(self) -> str:
+        raise NotImplementedError
+
+    def _row_labels(self, rows: int | None) -> list[str]:
+        """A heading, and then a label for each of the first rows."""
+        raise NotImplementedError
+
+    def table(self, rows: int | None = None) -> list[list[str]]:
+        """The cells of the printed table, heading first, cut to this many rows."""
+        heading, *labels = self._row_labels(rows)
+        cells = [[heading, *self.players, "payoffs", "status"]]
+        strategies = [self.strategies(i) for i in range(len(self.players))]
+        for r, label in enumerate(labels):
+            mixtures = (_mixture(s[r], names) for s, names in zip(strategies, self.actions, strict=True))
+            payoffs = ", ".join(f"{value:.6g}" for value in self.payoffs[r])
+            cells.append([label, *mixtures, payoffs, "proved" if self.proved[r] else "unproved"])
+        if len(labels) < len(self.profiles):
+            cells.append(["..."] * len(cells[0]))
+        return cells if len(self.profiles) else []
+
+    def text(self, rows: int | None = None) -> str:
+        """The table, and then the summary."""
+        cells = self.table(rows)
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        return "\n".join(
+            [*("   ".join(map(str.ljust, row, widths)).rstrip() for row in cells), self.summary()]
+        )
+
+    def __repr__(self) -> str:
+        return self.text(SHOWN_ROWS)
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for number, row in enumerate(self.table(SHOWN_ROWS))
+            for tag in ["td" if number else "th"]
+        )
+        return (
+            f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table><p>{html.escape(self.summary())}</p>"
+        )
+
+
+def _mixture(shares: Floats, names: tuple[str, ...]) -> str:
+    played = np.flatnonzero(shares)
+    return names[played[0]] if len(played) == 1 else ", ".join(f"{names[a]}: {shares[a]:.6g}" for a in played)
+
+
+class Equilibria(_Profiles):
+    """The Nash equilibria of one game, sorted. `len`, iteration and `[r]` run over the rows of `profiles`.
+
+    Attributes
+    ----------
+    profiles : ndarray, shape (k, total actions)
+        The probability of each action, players side by side. See `strategies` for one player's.
+    payoffs : ndarray, shape (k, players)
+        Expected payoffs, in plain floating point.
+    boxes : Interval, shape (k, total actions)
+        Row r holds an equilibrium if `proved[r]`. Otherwise that row is only a numerical estimate.
+    proved, pure : ndarray of bool, shape (k,)
+    certified : bool
+        It is a theorem that the game has just these equilibria (with `method="pure"`, these pure ones).
+    continuum : bool
+        A continuum of equilibria was found. `summary` says whether it is proved.
+    degenerate : bool
+        A continuum, a singular solution or a tie prevents a proof. A game with harmless ties is certified.
+    reasons : tuple of str
+        Why the result is not certified.
+    players, actions : tuple of str, and one such tuple for each player
+    """
+
+    @property
+    def certified(self) -> bool:
+        return not self._doubts[0]
+
+    @property
+    def continuum(self) -> bool:
+        return bool(self._doubts[0] & CONTINUA)
+
+    @property
+    def degenerate(self) -> bool:
+        return bool(self._doubts[0] & DEGENERATE)
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return tuple(cause for doubt, cause in CAUSES.items() if _chief(self._doubts)[0] & doubt)
+
+    def __len__(self) -> int:
+        return len(self.profiles)
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter(self.profiles)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.strategies(key) if isinstance(key, str) else self.profiles[key]
+
+    def summary(self) -> str:
+        """One plain sentence on what is guaranteed."""
+        if not self.certified:
+            found = f"{_equilibria(len(self))} found, {self.proved.sum():,} proved"
+            return f"Not certified: {found}, but {'; '.join(self.reasons)}."
+        if self._pure_only:
+            pure = _equilibria(len(self), "pure ")
+            return f"Proved: the game has exactly {pure} (mixed ones were not sought)."
+        return f"Proved: the game has exactly {_equilibria(len(self), 'Nash ')} ({self.pure.sum():,} pure)."
+
+    def _row_labels(self, rows: int | None) -> list[str]:
+        return ["", *map(str, range(len(self))[:rows])]
+
+
+def _chief(doubts: Ints) -> Ints:
+    """Of the kinds of degeneracy, keep only the gravest, which has the lowest bit."""
+    kinds = doubts & DEGENERATE.value
+    return doubts ^ kinds | kinds & -kinds
+
+
+class ManyEquilibria(_Profiles):
+    """The equilibria of many games. `len` and iteration run over games, and `[g]` is one game's `Equilibria`.
+
+    Attributes
+    ----------
+    counts : ndarray of int, shape (games,)
+    certified, continuum, degenerate : ndarray of bool, shape (games,)
+    index : ndarray of int, shape (k,)
+        The game of each row, in increasing order.
+    profiles, payoffs, boxes, proved, pure, players, actions
+        As in `Equilibria`, with the rows of all the games one after another.
+    """
+
+    def __init__(
+        self,
+        entries: Entries,
+        doubts: Ints,
+        payoffs: np.ndarray,
+        players: tuple[str, ...],
+        actions: tuple[tuple[str, ...], ...],
+        pure_only: bool,
+    ) -> None:
+        super().__init__(entries, doubts, payoffs, players, actions, pure_only)
+        self.index: Ints = entries.game
+        self.counts: Ints = np.bincount(entries.game, minlength=len(doubts))
+        self.certified: NDArray[np.bool_] = doubts == 0
+        self.continuum: NDArray[np.bool_] = doubts & CONTINUA.value > 0
+        self.degenerate: NDArray[np.bool_] = doubts & DEGENERATE.value > 0
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __iter__(self) -> Iterator[Equilibria]:
+        return (self[game] for game in range(len(self)))
+
+    def __getitem__(self, game: int) -> Equilibria:
+        if not -len(self) <= operator.index(game) < len(self):
+            raise IndexError(f"There is no game {game}: there are {len(self):,}.")
+        game %= len(self)
+        own = self._entries[np.arange(*np.searchsorted(self.index, [game, game + 1]))]
+        own.game[:] = 0
+        return Equilibria(
+            own, self._doubts[[game]], self._games[[game]], self.players, self.actions, self._pure_only
+        )
+
+    def to_frame(self) -> "DataFrame":
+        """The columns of `Equilibria.to_frame`, with each row's "game" and whether that is "certified"."""
+        frame = super().to_frame().assign(certified=self.certified[self.index])
+        frame.insert(0, "game", self.index)
+        return frame
+
+    def summary(self) -> str:
+        """One plain sentence on what is guaranteed."""
+        found = _equilibria(len(self.index), "pure " * self._pure_only)
+        found += f" in {len(self):,} game{'s' * (len(self) != 1)}"
+        if self.certified.all():
+            return f"Proved: there {'is' if len(self.index) == 1 else 'are'} exactly {found}."
+        chief = _chief(self._doubts)
+        cases = ((np.flatnonzero(chief & doubt.value), cause) for doubt, cause in CAUSES.items())
+        why = "; ".join(
+            f"in {len(games):,} (first game {games[0]}) {cause}" for games, cause in cases if len(games)
+        )
+        return f"Found {found}, of which {self.certified.sum():,} are certified: {why}."
+
+    def _row_labels(self, rows: int | None) -> list[str]:
+        return ["game", *map(str, self.index[:rows])]

@@ -1,0 +1,69 @@
+"""What has been found in some games of one size, and what stands between each and a proof."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag, auto
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intsolve.interval.decimals import enclose
+from intsolve.interval.inline import Floats, Ints
+
+
+class Doubt(IntFlag):
+    """Why a game's list of equilibria is not certified."""
+
+    CONTINUUM = auto()
+    LIKELY_CONTINUUM = auto()
+    SINGULAR = auto()
+    TIE = auto()
+    ABANDONED = auto()
+    RANGE = auto()
+    NOT_FINITE = auto()
+    TIMEOUT = auto()
+    INTERRUPT = auto()
+    SCAN = auto()
+
+
+class Stopped(Exception):
+    """The time is up, or the user has interrupted. Everything in the ledger stands."""
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Profiles `x`, one a row. Where `proved`, an equilibrium of that `game` lies between `lo` and `hi`."""
+
+    game: Ints
+    x: Floats
+    lo: Floats
+    hi: Floats
+    proved: NDArray[np.bool_]
+
+    def __getitem__(self, rows: Any) -> "Entries":
+        return Entries(self.game[rows], self.x[rows], self.lo[rows], self.hi[rows], self.proved[rows])
+
+
+class Ledger:
+    """`width` is the number of actions of all the players together."""
+
+    def __init__(self, games: int, width: int) -> None:
+        self.width, self.doubts = width, np.zeros(games, np.int64)
+        self._parts: list[tuple[np.ndarray, ...]] = []
+        self.add(np.zeros(0, np.int64), np.zeros((3, 0, width)), proved=True)
+
+    def add(self, games: Ints, profiles: Floats, proved: Any) -> None:
+        """`profiles` has shape (3, rows, width): the points, their lower bounds and their upper bounds."""
+        self._parts.append((games, *profiles, np.full(len(games), proved)))
+
+    def add_exact(self, game: int, strategies: Sequence[np.ndarray], columns: Any = slice(None)) -> None:
+        """Enter an equilibrium in which each player's probabilities are proportional to these integers."""
+        shares = [Fraction(weight, sum(weights)) for weights in strategies for weight in weights]
+        rows = np.zeros((3, 1, self.width))
+        rows[:, 0, columns] = np.transpose([(float(share), *enclose(share)) for share in shares])
+        self.add(np.array([game]), rows, proved=True)
+
+    def entries(self) -> Entries:
+        return Entries(*map(np.concatenate, zip(*self._parts, strict=True)))

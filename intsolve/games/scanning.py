@@ -1,0 +1,47 @@
+"""Newton's method from random starts on each support. What it finds is proved, but it may miss some."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from intsolve.games.enumeration import Enumeration, is_proved
+from intsolve.games.indifference import new_job, scaled_gains
+from intsolve.games.ledger import Ledger
+from intsolve.games.singular import random_unknowns
+from intsolve.games.supports import Supports
+from intsolve.search.boxes import PROVED, REASON, pack
+from intsolve.search.limits import Limits
+from intsolve.search.settle import settle
+
+SEEDS = 2**14  # Started at once.
+
+
+class Scan(Enumeration):
+    def __init__(
+        self,
+        payoffs: np.ndarray,
+        ledger: Ledger,
+        limits: Limits,
+        checkpoint: Callable[[], None],
+        starts: int,
+        generator: np.random.Generator,
+    ) -> None:
+        super().__init__(payoffs, ledger, limits, checkpoint)
+        self.starts, self.generator = starts, generator
+
+    def wanted(self, shape: tuple[int, ...]) -> bool:
+        """No solution is regular if one player has more equations than the others have unknowns."""
+        return 2 * (max(shape) - 1) <= sum(shape) - len(shape)
+
+    def solve(self, supports: Supports) -> None:
+        starts = self.starts if supports.mixers > 2 else 1  # With two, the equations are linear.
+        step = SEEDS // starts + 1
+        for first in range(0, len(supports), step):
+            self.checkpoint()
+            piece = supports[first : first + step]
+            gains, spoilt = scaled_gains(piece, self.payoffs)
+            job, rows = new_job(piece.layout, gains), np.flatnonzero(~spoilt).repeat(starts)
+            points = random_unknowns(piece.sizes, len(rows), self.generator)
+            boxes = job.certified(pack(job.tape, points, points, rows), wander=True)
+            roots, _ = settle(job, boxes[boxes[:, REASON] == PROVED])
+            self.enter(piece, roots[is_proved(roots)], proved=True)
