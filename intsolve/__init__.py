@@ -6,7 +6,7 @@ from intsolve.many import ManySolutions
 from intsolve.problem import Interrupted, Problem
 from intsolve.search.findings import Reason
 from intsolve.solutions import IncompleteWarning, Solutions
-from intsolve.verbs import solve, solve_many
+from intsolve.verbs import scan, solve, solve_many
 
 __all__ = [
     "IncompleteWarning",
@@ -17,6 +17,7 @@ __all__ = [
     "Reason",
     "Solutions",
     "read_minibex",
+    "scan",
     "solve",
     "solve_many",
 ]

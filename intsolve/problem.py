@@ -3,7 +3,7 @@
 import math
 import pickle
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,14 +12,21 @@ import numpy as np
 from intsolve.expr.bounds import Bounds, default_names, read_bounds, read_names
 from intsolve.expr.build import build_system, outside_level
 from intsolve.expr.graph import System
+from intsolve.expr.sympy_reader import is_sympy
 from intsolve.expr.tape import Tape, build_tape
+from intsolve.interval.kernel import load_all
 from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
 from intsolve.rows import read_table, row_bounds
+from intsolve.scanning import FTOL, MAX_ITERATIONS, STARTS, read_scan
+from intsolve.search.blackbox import BlackBox, Caller
+from intsolve.search.certify import certify
 from intsolve.search.driver import load_kernels, search, whole
 from intsolve.search.job import Job
 from intsolve.search.limits import Limits
+from intsolve.search.merge import link
+from intsolve.search.newton import iterate
 from intsolve.search.rowwise import search_rows
 from intsolve.solutions import IncompleteWarning, Solutions
 
@@ -44,6 +51,24 @@ class _Source:
     bounds: Any
     args: Any
     constraints: Any
+
+    def callers(self, jac: Any, names: Names, vectorized: bool) -> list[Any]:
+        """f, `jac` and the constraints as functions of many points, or None where there is none."""
+        names = names if isinstance(self.bounds, Mapping) else ()
+        functions = {"f": self.f, "jac": jac, "Each constraint on an untraceable f": self.constraints or None}
+        return [
+            None if function is None else Caller(function, label, self.args, names, vectorized)
+            for label, function in functions.items()
+        ]
+
+
+def _functions(*given: Any) -> list[bool]:
+    """Whether each equation or constraint is a function."""
+    return [
+        callable(part) and not is_sympy(part)
+        for x in given
+        for part in (x if isinstance(x, list | tuple) else [x])
+    ]
 
 
 def _conclude(found: Solutions | ManySolutions, limits: Limits, *, warn: bool = True) -> None:
@@ -95,8 +120,7 @@ class Problem:
         try:
             self._traced(None)
         except Exception as error:
-            parts = [part for x in (f, constraints) for part in (x if isinstance(x, list | tuple) else [x])]
-            if not any(map(callable, parts)) and "Unknown name" not in str(error):
+            if not any(_functions(f, constraints)) and "Unknown name" not in str(error):
                 raise  # Neither parameters nor a scan could mend it.
             self._failure = error
 
@@ -212,4 +236,43 @@ class Problem:
             )
             found = ManySolutions(findings, system, table)
         _conclude(found, limits)
+        return found
+
+    def scan(
+        self,
+        *,
+        starts: Any = STARTS,
+        seed: Any = 0,
+        jac: Any = None,
+        vectorized: bool = False,
+        ftol: float = FTOL,
+        xtol: float | None = None,
+        max_iterations: int = MAX_ITERATIONS,
+        timeout: float | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Solutions:
+        """Run Newton's method from many starts. See `intsolve.scan`."""
+        plan, source = read_scan(self._bounds, starts, seed, ftol, xtol, max_iterations), self._source
+        system = None
+        try:
+            system, tape = self._traced(None)
+        except Exception:
+            if source is None or self._parameters is not None or not all(_functions(source.f)):
+                raise
+        if system is not None:
+            load_all(iterate, certify, link)
+        limits = read_limits(timeout, None, None, threads)
+        with Progress(progress, "scan") as bar, limits.catching_interrupts():
+            limits.report = lambda share, _: bar.update(share)
+            if system is not None:
+                findings, hits = plan.traced(Job(system, tape, self._bounds), limits)
+            else:
+                assert source is not None
+                f, slopes, constraints = source.callers(jac, self.names, vectorized)
+                findings, hits = plan.black_box(
+                    BlackBox(f, slopes, plan.arena), constraints, limits, vectorized
+                )
+            found = Solutions(findings, self.names, system, hits=hits)
+        _conclude(found, limits, warn=False)
         return found

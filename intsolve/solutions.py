@@ -189,6 +189,8 @@ class Solutions(RootTable):
         found += f" ({doubtful:,} of them perhaps a rounding error outside the bounds)" if doubtful else ""
         if self.complete:
             return f"{found}; no solution within the bounds lies outside their boxes."
+        if self.hits is not None:
+            return f"{found}; there may be more: {ADVICE[Reason.UNSEARCHED]}."
         causes = Counter(self.unresolved_reasons)
         left = counted(len(self.unresolved), "unresolved box", "es")
         return f"{found}; more may lie in {left}: {'; '.join(ADVICE[c] for c, _ in causes.most_common())}."
@@ -201,9 +203,10 @@ class Solutions(RootTable):
     def table(self, rows: int | None = None, columns: int | None = None) -> list[list[str]]:
         """The cells of the printed table, heading first, cut to this many rows and unknowns."""
         cut = ["..."] if columns is not None and len(self.names) > columns else []
-        cells = [["", *self.names[:columns], *cut, "status"]]
+        cells = [["", *self.names[:columns], *cut, *([] if self.hits is None else ["hits"]), "status"]]
         for i, (x, status) in enumerate(zip(self.x[:rows], self._statuses(), strict=False)):
-            cells.append([str(i), *(f"{value:.10g}" for value in x[:columns]), *cut, status])
+            hits = [] if self.hits is None else [str(self.hits[i])]
+            cells.append([str(i), *(f"{value:.10g}" for value in x[:columns]), *cut, *hits, status])
         if len(cells) <= len(self):
             cells.append(["..."] * len(cells[0]))
         return cells

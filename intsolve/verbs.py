@@ -5,6 +5,7 @@ from typing import Any
 from intsolve.many import ManySolutions
 from intsolve.problem import MAX_BOXES_PER_ROW, Problem
 from intsolve.rows import read_table, split_bounds
+from intsolve.scanning import FTOL, MAX_ITERATIONS, STARTS
 from intsolve.solutions import Solutions
 
 
@@ -116,6 +117,71 @@ def solve_many(
         max_boxes=max_boxes,
         max_boxes_per_row=max_boxes_per_row,
         max_roots=max_roots,
+        threads=threads,
+        progress=progress,
+    )
+
+
+def scan(
+    f: Any,
+    bounds: Any,
+    *,
+    args: Any = (),
+    constraints: Any = None,
+    starts: Any = STARTS,
+    seed: Any = 0,
+    jac: Any = None,
+    vectorized: bool = False,
+    ftol: float = FTOL,
+    xtol: float | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    timeout: float | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Solutions:
+    """Look for zeros of `f` by damped Newton iteration from many starts. It may miss some.
+
+    If `f` can be traced, the iteration is compiled and each root is proved where that is possible.
+    Any other `f` is called on numbers, from one thread and never outside the bounds. A start is
+    dropped where the Jacobian is singular, or `f` is NaN or raises ValueError or ArithmeticError.
+
+    Parameters
+    ----------
+    f, bounds, args, constraints, timeout, threads, progress
+        As for `solve`.
+    starts : int or array_like of shape (k, n)
+        How many quasi-random starts to spread over the bounds, or the points themselves.
+    seed : int, numpy.random.Generator or None
+        Shifts the quasi-random starts. None gives new ones each time.
+    jac : callable, optional
+        `jac(x, *args)` is the (m, n) Jacobian of an `f` that cannot be traced. Without it,
+        differences are taken.
+    vectorized : bool
+        Whether such an `f`, its `jac` and its constraints take k points at once as x of shape (n, k),
+        and return shapes (m, k) and (m, n, k).
+    ftol : float
+        The largest residual of a root that has no proof, unless rounding x explains a larger one.
+    xtol : float, optional
+        Roots that have no proof count as one if they are about this close. By default they do
+        when only rounding noise lies between them. Proved roots are never merged for being close.
+    max_iterations : int
+        Of each start.
+
+    Returns
+    -------
+    Solutions
+        Never `complete`. `hits` counts the starts that led to each root. A row that is not `unique`
+        is only a point with a small residual, so its box is the whole bounds.
+    """
+    return Problem(f, bounds, args=args, constraints=constraints).scan(
+        starts=starts,
+        seed=seed,
+        jac=jac,
+        vectorized=vectorized,
+        ftol=ftol,
+        xtol=xtol,
+        max_iterations=max_iterations,
+        timeout=timeout,
         threads=threads,
         progress=progress,
     )
