@@ -1,0 +1,144 @@
+"""The expressions of Dynare's macro language: numbers, truth values, strings, arrays and tuples."""
+
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from intsolve.expr.builder import Steps
+from intsolve.formats.mod.calculator import Calculator, checked_length
+from intsolve.formats.mod.excerpt import Excerpt
+
+if TYPE_CHECKING:
+    from lark import Token, Tree
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "length": lambda value: np.float64(len(value)),
+    "isempty": lambda value: len(value) == 0,
+    "sum": lambda value: np.float64(sum(value)),
+    "trunc": np.trunc,
+    "isreal": lambda value: isinstance(value, float),
+    "isstring": lambda value: isinstance(value, str),
+    "isarray": lambda value: isinstance(value, list),
+}
+
+
+class MacroFunction(NamedTuple):
+    arguments: list[str]
+    body: Excerpt
+
+
+def shown(value: Any) -> str:
+    """As `@{...}` writes it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(shown, value)))
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+class MacroCalculator(Calculator):
+    """`spend` is called for each turn of a loop and each call, and stops a file that never ends."""
+
+    def __init__(self, source: Excerpt, names: Mapping[str, Any], spend: Callable[[Excerpt], None]) -> None:
+        super().__init__(source, names)
+        self._spend = spend
+
+    def _within(self, source: Excerpt, bound: Mapping[str, Any]) -> "MacroCalculator":
+        self._spend(source)
+        return MacroCalculator(source, ChainMap(dict(bound), self.names), self._spend)  # type: ignore[arg-type]
+
+    def turns(self, loop: "Tree") -> Iterator[dict[str, Any]]:
+        """For `names in array when condition`, the values of the names in each turn."""
+        names, items, *condition = loop.children
+        array = self.result(items)
+        if not isinstance(array, list):
+            raise self.source.error(items, f"A loop needs an array, such as 1:3, not {shown(array)}.")
+        for item in array:
+            values = item if len(names.children) > 1 else (item,)
+            if not isinstance(values, tuple) or len(values) != len(names.children):
+                raise self.source.error(names, f"{shown(item)} does not have a value for each name.")
+            bound = dict(zip(map(str, names.children), values, strict=True))
+            inner = self._within(self.excerpt, bound)
+            if not condition or inner.result(condition[0]):
+                yield bound
+
+    def on_comprehension(self, value: "Tree", loop: "Tree") -> list[Any]:
+        return [self._within(self.excerpt, bound).value(value) for bound in self.turns(loop)]
+
+    def on_name(self, token: "Token") -> Any:
+        value = token == "true" if token in ("true", "false") else super().on_name(token)
+        if isinstance(value, MacroFunction):
+            raise self.source.error(token, f"{token} is a macro function. Give it arguments.")
+        return value
+
+    def on_string(self, token: "Token") -> str:
+        return token[1:-1]
+
+    def on_call(self, name: "Token", *arguments: "Tree") -> Steps:
+        if name == "defined" and [argument.data for argument in arguments] == ["name"]:
+            return arguments[0].children[0] in self.names
+        if isinstance(function := self.names.get(name), MacroFunction):
+            if len(arguments) != len(function.arguments):
+                raise self.source.error(name, f"{name} takes {len(function.arguments)} argument(s).")
+            bound = dict(zip(function.arguments, (yield from self.each(arguments)), strict=True))
+            return self._within(function.body, bound).result()
+        if name in _FUNCTIONS:
+            return _FUNCTIONS[name](*(yield from self.each(arguments)))
+        return (yield from super().on_call(name, *arguments))
+
+    def binary(self, sign: "Token", a: Any, b: Any) -> Any:
+        if isinstance(a, float) and isinstance(b, float):
+            return super().binary(sign, a, b)
+        if sign == "+" and type(a) is type(b) and isinstance(a, str | list):
+            checked_length(len(a) + len(b))
+            return a + b
+        if isinstance(a, list) and isinstance(b, list) and sign in "-*":
+            checked_length(len(a) * len(b))
+            if sign == "-":
+                return [item for item in a if item not in b]
+            left, right = ([item if isinstance(item, tuple) else (item,) for item in side] for side in (a, b))
+            return [first + second for first in left for second in right]
+        raise self.source.error(sign, f"Cannot apply {sign} to {shown(a):.40} and {shown(b):.40}.")
+
+    def compared(self, left: "Tree", relation: "Token", right: "Tree") -> Steps:
+        return bool((yield from super().compared(left, relation, right)))
+
+    def on_expression(self, first: "Tree", *rest: Any) -> Steps:
+        if all(connective in ("&&", "||") for connective in rest[::2]):
+            return bool((yield from super().on_expression(first, *rest)))
+        a, b, *more = yield from self.each([first, *rest[1::2]])
+        if more or not isinstance(a, list) or not isinstance(b, list):
+            raise self.source.error(rest[0], "| and & join two arrays. For conditions write || and &&.")
+        checked_length(len(a) * len(b))
+        return (
+            a + [item for item in b if item not in a] if rest[0] == "|" else [item for item in a if item in b]
+        )
+
+    def on_negation(self, _: "Token", operand: "Tree") -> Steps:
+        return not (yield operand)
+
+    def on_member(self, item: "Tree", array: "Tree") -> Steps:
+        return (yield item) in (yield array)
+
+    def on_span(self, *parts: "Tree") -> Steps:
+        return list((yield from super().on_span(*parts))[0])
+
+    def on_matrix(self, *rows: "Tree") -> Steps:
+        if len(rows) > 1:
+            raise self.source.error(rows[1], "Separate the entries of a macro array by commas.")
+        return (yield rows[0]) if rows else []
+
+    def on_tuple(self, *entries: "Tree") -> Steps:
+        return tuple((yield from self.each(entries)))
+
+    def on_element(self, array: "Tree", index: "Tree") -> Steps:
+        items, wanted = (yield array), (yield index)
+        numbers = wanted if isinstance(wanted, list) else [wanted]
+        if not all(number == int(number) and 1 <= number <= len(items) for number in numbers):
+            raise self.source.error(index, f"An index must be a whole number from 1 to {len(items)}.")
+        picked = [items[int(number) - 1] for number in numbers]
+        return (
+            "".join(picked) if isinstance(items, str) else picked if isinstance(wanted, list) else picked[0]
+        )

@@ -1,0 +1,115 @@
+"""Cut a .mod file into statements as Dynare does.
+
+A statement that starts with a keyword or a declared name runs to its semicolon. Anything else is
+a line of MATLAB.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Container, Iterator, Sequence
+from typing import NamedTuple
+
+from intsolve.formats.mod.excerpt import NAME, QUOTED, Excerpt, Origin, masked
+
+DECLARATIONS = {
+    "var",
+    "varexo",
+    "varexo_det",
+    "parameters",
+    "predetermined_variables",
+    "model_local_variable",
+}
+SOLVERS = {"simul", "perfect_foresight_solver"}
+REPORTS = {
+    *("check", "resid", "rplot", "model_info", "model_diagnostics", "dynatype", "dynasave", "stoch_simul"),
+    *(
+        "save_params_and_steady_state",
+        "varobs",
+        "print_bytecode_dynamic_model",
+        "print_bytecode_static_model",
+    ),
+    *("write_latex_dynamic_model", "write_latex_static_model", "write_latex_original_model"),
+    *("write_latex_steady_state_model", "write_latex_definitions", "write_latex_parameter_table"),
+    *("write_latex_prior_table", "collect_latex_files"),
+}
+# Blocks for commands that are refused, or skipped, themselves.
+IDLE_BLOCKS = {
+    *("estimated_params", "estimated_params_init", "estimated_params_bounds", "observation_trends"),
+    *("optim_weights", "moment_calibration", "irf_calibration", "shock_groups", "conditional_forecast_paths"),
+}
+# These change the model wherever they stand in the file.
+REWRITERS = {
+    *("ramsey_model", "ramsey_policy", "ramsey_constraints", "discretionary_policy", "change_type"),
+    *("trend_var", "log_trend_var", "model_remove", "model_replace", "var_remove", "occbin_constraints"),
+}
+_BLOCKS = IDLE_BLOCKS | {"model", "steady_state_model", "initval", "endval", "histval", "shocks", "mshocks"}
+_BLOCKS |= {"homotopy_setup", "verbatim"}
+_COMMANDS = DECLARATIONS | SOLVERS | REPORTS | REWRITERS
+_COMMANDS |= {"steady", "initval_file", "perfect_foresight_setup", "periods"}
+
+_COMMENT = re.compile(rf"(?P<comment>//.*|%.*|/\*(?s:.*?)(?P<closed>\*/|\Z))|{QUOTED}")
+_START = re.compile(rf"[\s;]*+({NAME}|[^\s;])")
+_END = re.compile(r"(?<![\w.])end\s*;", re.IGNORECASE)
+_BREAK = re.compile(r"[][]|\.\.\..*\n|\n|\Z")
+
+
+class Statement(NamedTuple):
+    """`keyword` is in lower case, "=" for an assignment to a declared name, and empty for MATLAB."""
+
+    keyword: str
+    head: Excerpt
+    body: Sequence[Excerpt] = ()
+
+
+class Scanner:
+    def __init__(self, lines: Sequence[str], origins: Sequence[Origin]) -> None:
+        self._origins, self._text = origins, "\n".join(lines)
+        self._breaks = [found.start() for found in re.finditer("\n", self._text)]
+        self._text = _COMMENT.sub(self._blank, self._text)
+        self._masked = masked(self._text)
+
+    def _blank(self, found: re.Match[str]) -> str:
+        if found["closed"] == "":
+            raise self._excerpt(found.start(), found.start() + 2).refusal("This comment is never closed.")
+        return re.sub(".", " ", found[0]) if found["comment"] else found[0]
+
+    def _excerpt(self, start: int, stop: int) -> Excerpt:
+        return Excerpt(self._text[start:stop], self._origins, bisect_left(self._breaks, start))
+
+    def _semicolon(self, start: int, limit: int) -> int:
+        if (stop := self._masked.find(";", start, limit)) < 0:
+            raise self._excerpt(start, min(limit, start + 200)).refusal("This statement has no semicolon.")
+        return stop
+
+    def _end_of_line(self, start: int) -> int:
+        depth = 0
+        for found in _BREAK.finditer(self._masked, start):
+            depth += (found[0] == "[") - (found[0] == "]")
+            if found[0] == "\n" and depth <= 0:
+                return found.start()
+        if depth > 0:
+            raise self._excerpt(start, start + 200).refusal("A square bracket here is never closed.")
+        return len(self._masked)
+
+    def statements(self, declared: Container[str]) -> Iterator[Statement]:
+        """`declared` must be kept up to date with the declarations that have been handed out."""
+        at, size = 0, len(self._masked)
+        while found := _START.match(self._masked, at):
+            start, keyword = found.start(1), found[1].lower()
+            if found[1] in declared or keyword in _COMMANDS:
+                at = self._semicolon(start, size)
+                yield Statement("=" if found[1] in declared else keyword, self._excerpt(start, at))
+            elif keyword in _BLOCKS:
+                at = self._semicolon(start, size)
+                head, body = self._excerpt(start, at), []
+                if (end := _END.search(self._masked, at)) is None:
+                    raise head.refusal(f"This {keyword} block has no `end;`.")
+                while keyword != "verbatim" and (item := _START.match(self._masked, at, end.start())):
+                    at = self._semicolon(item.start(1), end.start())
+                    body.append(self._excerpt(item.start(1), at))
+                at = end.end()
+                yield Statement(keyword, head, body)
+            else:
+                at = self._end_of_line(start)
+                line = self._excerpt(start, at)
+                yield Statement("", line.rewritten(re.sub(r"\.\.\..*\n", " ", line.text)))

@@ -1,0 +1,96 @@
+"""From the arguments of `Model` to its dynamics."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from intsolve.forward.black_box import BlackBox
+from intsolve.forward.dynamics import Dynamics, Reader
+from intsolve.forward.equations import Equations, traced
+from intsolve.forward.notation import Function, complementary, parse_bound, parse_equations
+from intsolve.forward.symbols import Symbols, Term, unknown_name
+
+Written = str | Sequence[str] | Mapping[str, str] | Callable[[Any], Any]
+
+
+def label(row: int, name: str | None = None) -> str:
+    return f"equation {row + 1}" + (f" ({name})" if name else "")
+
+
+def _excerpt(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def define(
+    equations: Written,
+    symbols: Symbols,
+    complementarity: Mapping[str | int, str],
+    typical: Mapping[str, float] | None,
+) -> Dynamics:
+    """With `typical` values of the names, the equations are a black box."""
+    dynamics: Dynamics
+    if callable(equations):
+        function = Function(equations, symbols)
+        if typical is None:
+            nodes = traced(symbols, function)
+            dynamics = Equations(symbols, nodes, [""] * len(nodes))
+        else:
+            dynamics = BlackBox(symbols, function, None, typical)
+        names: Sequence[str | None] = function.names or [None] * len(dynamics.labels)
+    elif typical is not None:
+        raise TypeError("black_box=True needs the equations as a function, not as text.")
+    else:
+        nodes, names = _read_text(equations, symbols)
+        dynamics = Equations(symbols, nodes, [""] * len(nodes))
+    dynamics.labels = tuple(label(row, name) for row, name in enumerate(names))
+    return _bounded(dynamics, complementarity, names) if complementarity else dynamics
+
+
+def _read_text(equations: Any, symbols: Symbols) -> tuple[list[int], list[str | None]]:
+    if isinstance(equations, str):
+        nodes = parse_equations(equations, "The equations", symbols)
+        texts = [text for text in re.sub("#.*", "", equations).split(";") if text.strip()]
+        return nodes, [_excerpt(text) for text in texts]
+    texts = list(equations.values()) if isinstance(equations, Mapping) else equations
+    if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
+        raise TypeError(
+            f"The equations must be text, a list or dict of texts, or a function: got {equations!r:.60}."
+        )
+    nodes = []
+    for row, text in enumerate(texts):
+        found = parse_equations(text, f"Equation {row + 1}", symbols)
+        if len(found) != 1:
+            raise ValueError(f"Item {row + 1} of the equations holds {len(found)} equations. Give it one.")
+        nodes += found
+    return nodes, list(map(str, equations) if isinstance(equations, Mapping) else map(_excerpt, texts))
+
+
+def _bounded(
+    dynamics: Dynamics, conditions: Mapping[str | int, str], names: Sequence[str | None]
+) -> Dynamics:
+    symbols, pairs = dynamics.symbols, []
+    for key, text in conditions.items():
+        if isinstance(key, str) and key not in names:
+            raise ValueError(unknown_name(key, "the name of an equation", filter(None, names)))
+        if not isinstance(key, str) and key not in range(len(names)):
+            raise ValueError(
+                f"complementarity refers to equation {key!r}, but they run from 0 to {len(names) - 1}."
+            )
+        column, lower, written = parse_bound(text, symbols)
+        try:
+            bound: float | int = (
+                symbols.slots[written.strip()] if written.strip() in symbols.slots else float(written)
+            )
+        except ValueError:
+            raise ValueError(f"The bound in {text!r} must be a number or a parameter.") from None
+        pairs.append((names.index(key) if isinstance(key, str) else key, column, lower, bound))
+
+    def residuals(reader: Reader) -> list[Any]:
+        values = dynamics.residuals(reader)
+        for row, column, lower, bound in pairs:
+            limit = reader.constant(bound) if isinstance(bound, int) else bound
+            values[row] = complementary(values[row], reader.series(Term(column, 0)) - limit, lower=lower)
+        return values
+
+    return dynamics.derive(symbols, residuals, dynamics.labels)

@@ -1,0 +1,278 @@
+"""Expectations as unknowns, after Brayton (2011).
+
+Each of the m lead terms is replaced by an estimate, which makes the model backward-looking. A
+simulation then shows the m·T errors, estimate minus outcome, that the methods drive to zero.
+"""
+
+import math
+import weakref
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from intsolve.forward.dynamics import Dynamics, Reader
+from intsolve.forward.equations import Equations, read_nodes
+from intsolve.forward.method import Method
+from intsolve.forward.newton import Newton
+from intsolve.forward.notation import Namespace, parse_equations
+from intsolve.forward.run import Run, Setting, SolveError, check_range, squared
+from intsolve.forward.stack import Stack
+from intsolve.forward.symbols import Symbols, Term, unknown_name
+
+Expectations = Mapping[str, str | Callable[[Any], Any]]
+_IMPULSE = 1e-5
+_DIVERGED = 1e16  # The growth of the squared error at which Fair-Taylor is given up.
+_plain: weakref.WeakKeyDictionary[Dynamics, Dynamics] = weakref.WeakKeyDictionary()
+
+
+def _lead_terms(dynamics: Dynamics) -> list[Term]:
+    return sorted(term for term in dynamics.terms if term.shift > 0 and term.column < dynamics.size)
+
+
+def _written(dynamics: Dynamics, term: Term) -> str:
+    return f"{dynamics.symbols.series[term.column]}(+{term.shift})"
+
+
+def _endogenous_part(dynamics: Dynamics, name: str, formula: Any) -> Callable[[Reader], Any]:
+    symbols = dynamics.symbols
+    if callable(formula):
+        return lambda reader: formula(Namespace(symbols, reader))
+    if not isinstance(formula, str) or not isinstance(dynamics, Equations):
+        raise TypeError(
+            f"The expectation of {name} must be a function of the model's names, or text if it is traced."
+        )
+    nodes = parse_equations(formula, f"The expectation of {name}", symbols)
+    if len(nodes) != 1:
+        raise ValueError(f"The expectation of {name} must be one expression: got {formula!r}.")
+    return lambda reader: read_nodes(symbols, nodes, reader)[0]
+
+
+def _backward(dynamics: Dynamics, expectations: Expectations) -> Dynamics:
+    """The columns are the variables, the m estimates, the exogenous series and the m adjustments x."""
+    old, n, terms = dynamics.symbols, dynamics.size, _lead_terms(dynamics)
+    m, count = len(terms), len(old.parameters)
+    number = {term: j for j, term in enumerate(terms)}
+    names = [_written(dynamics, term) for term in terms]
+    parts = {}
+    for key, formula in expectations.items():
+        name = key.replace(" ", "").replace("(", "(+").replace("++", "+")
+        if name not in names:
+            raise ValueError(unknown_name(key, "a lead term", names))
+        parts[names.index(name)] = _endogenous_part(dynamics, name, formula)
+
+    def residuals(reader: Reader) -> list[Any]:
+        def series(term: Term) -> Any:
+            if term in number:
+                return reader.series(Term(n + number[term], 0))
+            return reader.series(Term(term.column + m * (term.column >= n), term.shift))
+
+        def known(term: Term) -> Any:
+            if term.column < n and term.shift > 0:
+                lead = _written(dynamics, term)
+                raise ValueError(
+                    f"An expectation may use only the present and the past, but one uses {lead}."
+                )
+            return series(term)
+
+        inner = Reader(series, lambda slot: reader.constant(slot + m * (slot >= count + n)), reader.trace)
+        values = dynamics.residuals(inner)
+        for j in range(m):
+            adjusted = reader.series(Term(n + j, 0)) - reader.series(Term(len(old.series) + m + j, 0))
+            values.append(adjusted - parts[j](inner._replace(series=known)) if j in parts else adjusted)
+        return values
+
+    symbols = Symbols(
+        [*old.variables, *names],
+        [*old.exogenous, *(f"adjustment of {name}" for name in names)],
+        old.parameters,
+    )
+    return dynamics.derive(
+        symbols, residuals, [*dynamics.labels, *(f"the estimate of {name}" for name in names)]
+    )
+
+
+class Trial(NamedTuple):
+    x: np.ndarray  # Shape (periods, m), as are the errors.
+    errors: np.ndarray
+    merit: float
+
+
+class Estimates:
+    """The errors as a function of the adjustments x, for one setting."""
+
+    def __init__(
+        self, dynamics: Dynamics, setting: Setting, run: Run, expectations: Expectations | None
+    ) -> None:
+        if not expectations and dynamics not in _plain and isinstance(dynamics, Equations):
+            _plain[dynamics] = _backward(dynamics, {})
+        backward = (None if expectations else _plain.get(dynamics)) or _backward(dynamics, expectations or {})
+        self.run, self.periods, self._outer = run, setting.periods, setting
+        self.terms = _lead_terms(dynamics)
+        self.names = tuple(_written(dynamics, term) for term in self.terms)
+        self._n = n = dynamics.size
+        self.m = m = len(self.terms)
+        self._led, ahead = np.array(self.terms, dtype=int).reshape(-1, 2).T
+        self._rows = np.arange(self.periods)[:, None] + ahead  # Of the outcomes, counted from period 1.
+
+        def widened(values: np.ndarray, at: int) -> np.ndarray:
+            block = np.zeros((*values.shape[:-1], m))
+            return np.concatenate([values[..., :at], block, values[..., at:], block], axis=-1)
+
+        # An expectation may look further back or ahead than the model: the outermost rows then repeat.
+        earlier, later = max(0, backward.lags - setting.first), max(0, backward.leads - dynamics.leads)
+        self._inner = Setting(
+            np.pad(widened(setting.table, n), ((earlier, later), (0, 0)), mode="edge"),
+            setting.first + earlier,
+            self.periods,
+            widened(setting.constants, len(dynamics.symbols.parameters) + n),
+            None
+            if setting.bounds is None
+            else np.hstack([setting.bounds, np.full((2, m), [[-np.inf], [np.inf]])]),
+        )
+        self._backward = backward
+        self._simulators = [(block, block.simulator(self._inner)) for block in backward.stages]
+        self._failure: SolveError | None = None
+        self._adjusted = bool(expectations)
+        self._last_good = self._inner.inside.copy()
+
+    def first_trial(self) -> Trial:
+        """The adjustments that make the estimates equal the guess of the path."""
+        inner, n, m = self._inner, self._n, self.m
+        x = inner.inside[:, n : n + m] = self._outer.table[self._outer.first + self._rows, self._led]
+        if self._adjusted:
+            stack = Stack(self._backward.whole, inner)
+            x = stack.residuals(stack.read())[:, n:]
+        trial = self.trial(x)
+        if trial.merit == math.inf:
+            raise self.stuck("The model cannot be simulated with the expectations of the guess.")
+        return trial
+
+    def stuck(self, reason: str) -> SolveError:
+        return SolveError(reason) if self._failure is None else self._failure.extended(reason)
+
+    def _simulate(self, start: int) -> bool:
+        self.run.work.simulations += 1
+        for block, simulate in self._simulators:
+            reached = start if simulate is None else simulate(start)
+            if reached == self.periods:
+                continue
+            # The stacked method is the slower way to the same path, and can say what is wrong.
+            self._inner.inside[reached, block.columns] = self._last_good[reached, block.columns]
+            try:
+                Newton().solve_stack(
+                    Stack(block, self._inner), Run(tol=self.run.tol / 100, max_iterations=15)
+                )
+            except SolveError as error:
+                self._failure = error
+                return False
+        return True
+
+    def trial(self, x: np.ndarray) -> Trial:
+        """Simulate with the adjustments x, and copy the path out. The merit is infinite on failure."""
+        inner, outer, n = self._inner.inside, self._outer, self._n
+        self._last_good = inner.copy()
+        inner[:, inner.shape[1] - self.m :] = x
+        if not self._simulate(0):
+            inner[:] = self._last_good
+            return Trial(x, np.full_like(x, math.nan), math.inf)
+        outer.inside[:, :n] = inner[:, :n]
+        if outer.rule is not None:
+            outer.rule.extend(outer.table, outer.first + self.periods)
+        errors = inner[:, n : n + self.m] - outer.table[outer.first + self._rows, self._led]
+        return Trial(x, errors, squared(errors))
+
+    def responses(self, period: int) -> np.ndarray:
+        """How variables and estimates move, from `period` on, with each adjustment in that period.
+
+        The shape is (periods left, n + m, m). This is at the latest trial, and takes m simulations.
+        """
+        inside, width = self._inner.inside, self._n + self.m
+        self._last_good = base = inside.copy()
+        out = np.empty((self.periods - period, width, self.m))
+        for j in range(self.m):
+            size = _IMPULSE * max(1.0, abs(base[period, self._n + j]))
+            for impulse in size, -size, size * 1e-3:
+                inside[period, j - self.m] += impulse
+                simulated = self._simulate(period)
+                out[:, :, j] = (inside[period:, :width] - base[period:, :width]) / impulse
+                inside[:] = base
+                if simulated:
+                    break
+            else:
+                raise self.stuck(
+                    f"No impulse response to {self.names[j]} in period {period + 1} can be simulated."
+                )
+        return out
+
+    def error_responses(self, period: int, responses: np.ndarray) -> np.ndarray:
+        """The derivatives, of shape (periods, m, m), of the errors in the adjustments of `period`."""
+        outer, n = self._outer, self._n
+        moved = np.zeros((len(outer.table), *responses.shape[1:]))
+        end = outer.first + self.periods
+        moved[outer.first + period : end] = responses[: self.periods - period]
+        if outer.rule is not None:
+            outer.rule.extend(moved, end, deviations=True)
+        return moved[outer.first : end, n:] - moved[outer.first + self._rows, self._led]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpectationsMethod(Method):
+    expectations: Expectations | None = None
+    most_iterations: ClassVar[int]
+
+    @abstractmethod
+    def trials(self, estimates: Estimates, trial: Trial) -> Iterator[Trial]:
+        """Better and better trials, each the latest that was simulated. It ends if there is none."""
+
+    def solve(self, dynamics: Dynamics, setting: Setting, run: Run) -> Stack:
+        estimates = Estimates(dynamics, setting, run, self.expectations)
+        trial = first = estimates.first_trial()
+        stack, most = Stack(dynamics.whole, setting), run.max_iterations or self.most_iterations
+        if not stack.exact:
+            stack.slopes()
+        trials, reason = (
+            self.trials(estimates, trial),
+            f"No convergence in {most} iterations (max_iterations).",
+        )
+        for taken in range(most + 1):
+            residuals = stack.residuals(stack.read())
+            if stack.is_solved(residuals, run.tol):
+                return stack
+            if taken == most:
+                break
+            run.report(first.merit, trial.merit)
+            run.work.iterations += 1
+            if trial.merit == 0 or (better := next(trials, None)) is None:
+                reason = "No step lowers the errors in expectations."
+                estimates.trial(trial.x)
+                break
+            trial = better
+        raise stack.failure(reason, residuals).extended(after="The stacked methods may do better.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FairTaylor(ExpectationsMethod):
+    """Fair and Taylor's iteration: the outcomes of one simulation are the estimates of the next.
+
+    Parameters
+    ----------
+    damping : float
+        The share of each error that is corrected, above 0 and at most 1.
+    expectations : dict, optional
+        Endogenous parts of the estimates, as for `ENewton`.
+    """
+
+    name = "fair-taylor"
+    most_iterations = 5000
+    damping: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_range("damping", self.damping, 0, 1)
+
+    def trials(self, estimates: Estimates, trial: Trial) -> Iterator[Trial]:
+        ceiling = _DIVERGED * trial.merit
+        while (trial := estimates.trial(trial.x - self.damping * trial.errors)).merit < ceiling:
+            yield trial

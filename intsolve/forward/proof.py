@@ -1,0 +1,92 @@
+"""All steady states within bounds, with proof, from the interval search."""
+
+import html
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from intsolve.expr.bounds import read_bounds
+from intsolve.expr.graph import Graph, System
+from intsolve.forward.dynamics import Dynamics
+from intsolve.forward.equations import Equations
+from intsolve.forward.first_order import Determinacy, first_order
+from intsolve.forward.run import SolveError
+from intsolve.forward.values import by_name
+from intsolve.problem import Problem
+from intsolve.solutions import Solutions
+
+
+class SteadyStates:
+    """Every steady state within the bounds. Item i is a dict by name, and ``found["pi"]`` a column.
+
+    Attributes
+    ----------
+    solutions : Solutions
+        The enclosures and what is proved about them.
+    certified : bool
+        True if ``len(found)`` is proved to be the exact number.
+    determinacy : tuple of Determinacy or None
+        For each steady state, computed in floating point and not proved. None where the model
+        cannot be linearised.
+    """
+
+    def __init__(self, solutions: Solutions, determinacy: tuple[Determinacy | None, ...]) -> None:
+        self.solutions, self.certified, self.determinacy = solutions, solutions.certified, determinacy
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __getitem__(self, key: int | str) -> Any:
+        if isinstance(key, str):
+            return self.solutions[key]
+        return dict(zip(self.solutions.names, self.solutions.x[key].tolist(), strict=True))
+
+    def __iter__(self) -> Iterator[dict[str, float]]:
+        return map(self.__getitem__, range(len(self)))
+
+    def _verdicts(self) -> list[str]:
+        return [f"{row}: {verdict or 'cannot be linearised'}" for row, verdict in enumerate(self.determinacy)]
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(self.solutions), *self._verdicts()])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def all_steady_states(
+    dynamics: Dynamics,
+    values: np.ndarray,
+    parameters: np.ndarray,
+    limits: np.ndarray | None,
+    bounds: Mapping[str, Any],
+    timeout: float | None,
+    progress: bool | None,
+) -> SteadyStates:
+    """`values` has the exogenous series after the variables. They and the parameters are taken as exact."""
+    static, names, n = dynamics.static, dynamics.symbols.variables, dynamics.size
+    if not isinstance(static, Equations):
+        raise TypeError("A proof needs equations that can be traced. Leave out black_box=True.")
+    ranges = dict(zip(names, [(-np.inf, np.inf)] * n if limits is None else limits.T.tolist(), strict=True))
+    ranges |= {name: pair for _, name, pair in by_name(bounds, "bounds", names, "a variable")}
+    graph = Graph()
+    equations = static.symbols.rewrite(
+        static.nodes,
+        graph,
+        lambda term: (
+            graph.variable(term.column) if term.column < n else graph.constant(float(values[term.column]))
+        ),
+        lambda slot: graph.constant(float(parameters[slot])),
+    )
+    problem = Problem.from_system(System(graph, names, tuple(equations)), read_bounds(ranges)[1])
+    solutions = problem.solve(timeout=timeout, progress=progress)
+
+    def determinacy(x: np.ndarray) -> Determinacy | None:
+        steady = np.concatenate([x, values[n:]])
+        try:
+            return first_order(dynamics, steady, np.concatenate([parameters, steady]))[0]
+        except SolveError:
+            return None
+
+    return SteadyStates(solutions, tuple(map(determinacy, solutions.x)))

@@ -1,0 +1,121 @@
+"""Steady states and balanced growth paths, by local methods."""
+
+import itertools
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intsolve.forward.dynamics import Dynamics, Reader
+from intsolve.forward.method import StackedMethod
+from intsolve.forward.newton import QNSD, Newton
+from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError
+from intsolve.forward.stack import Stack
+from intsolve.forward.symbols import Symbols, Term
+
+_TIGHT = 1e-12
+_DATES = 3  # Two dates fix a level and a rate. The third shows that growth is balanced.
+
+
+def solve_static(
+    static: Dynamics,
+    values: np.ndarray,
+    parameters: np.ndarray,
+    *,
+    bounds: np.ndarray | None = None,
+    fixed: Collection[int] = (),
+    method: StackedMethod | None = None,
+    loosest: float = TOLERANCE,
+) -> np.ndarray:
+    """Solve equations without leads or lags from `values`, which has one for each series.
+
+    With no `method`, Newton's method goes first, block by block, and damped least squares follow.
+    The tolerance `loosest` is used only if a much tighter one cannot be met.
+    """
+    square = not fixed and len(static.labels) == static.size
+    attempts = [method] if method else [Newton(), QNSD(blocks=False)] if square else [QNSD()]
+    block = None if square else static.block([column for column in range(static.size) if column not in fixed])
+    errors = []
+    for tol, attempt in itertools.product((_TIGHT, max(loosest, _TIGHT)), attempts):
+        setting = Setting(
+            values[None].copy(), 0, 1, np.concatenate([parameters, values]), bounds, dated=False
+        )
+        try:
+            with np.errstate(all="ignore"):
+                if block is None:
+                    attempt.solve(static, setting, Run(tol=tol))
+                else:
+                    attempt.solve_stack(Stack(block, setting), Run(tol=tol))
+        except SolveError as error:
+            errors.append(error)
+        else:
+            return setting.table[0]
+    raise errors[0].extended("No steady state was found from this guess.")
+
+
+def static_residuals(
+    static: Dynamics, values: np.ndarray, parameters: np.ndarray
+) -> tuple[Stack, np.ndarray]:
+    setting = Setting(values[None].copy(), 0, 1, np.concatenate([parameters, values]), dated=False)
+    stack = Stack(static.whole, setting)
+    return stack, stack.residuals(stack.read())
+
+
+class BalancedGrowth(NamedTuple):
+    """Each variable's level in period 0, and its growth: a factor a period if geometric, else a step."""
+
+    levels: dict[str, float]
+    growth: dict[str, float]
+
+
+def balanced_growth(
+    dynamics: Dynamics,
+    values: np.ndarray,
+    parameters: np.ndarray,
+    bounds: np.ndarray | None,
+    geometric: Collection[int],
+    fixed: Collection[int],
+    rates: Mapping[int, float],
+) -> BalancedGrowth:
+    """The levels in the columns `fixed` stay at their `values`, and those in `rates` grow as given."""
+    old, n, count = dynamics.symbols, dynamics.size, len(dynamics.symbols.parameters)
+
+    def level(column: int) -> int:
+        return column if column < n else n + column
+
+    def rate(column: int) -> int:
+        return n + column if column < n else len(old.series) + column
+
+    def residuals(reader: Reader) -> list[Any]:
+        def at(date: int, column: int) -> Any:
+            start, growth = reader.series(Term(level(column), 0)), reader.series(Term(rate(column), 0))
+            return start * growth ** float(date) if column in geometric else start + growth * date
+
+        def on(date: int) -> Reader:
+            return Reader(
+                lambda term: at(date + term.shift, term.column),
+                lambda slot: reader.constant(slot) if slot < count else at(date, slot - count),
+                reader.trace,
+            )
+
+        return [value for date in range(_DATES) for value in dynamics.residuals(on(date))]
+
+    variables, exogenous = (
+        [*part, *(f"growth of {name}" for name in part)] for part in (old.variables, old.exogenous)
+    )
+    growing = dynamics.derive(
+        Symbols(variables, exogenous, old.parameters), residuals, dynamics.labels * _DATES
+    )
+    growth = np.array([rates.get(column, float(column in geometric)) for column in range(len(values))])
+    limits = np.full((2, 2 * n), [[-np.inf], [np.inf]])
+    limits[0, [n + column for column in geometric if column < n]] = 0
+    if bounds is not None:
+        limits[:, :n] = bounds
+    found = solve_static(
+        growing,
+        np.concatenate([values[:n], growth[:n], values[n:], growth[n:]]),
+        parameters,
+        bounds=limits,
+        fixed={*fixed, *(n + column for column in rates if column < n)},
+    ).tolist()
+    return BalancedGrowth(*(dict(zip(old.variables, found[k:], strict=False)) for k in (0, n)))

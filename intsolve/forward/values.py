@@ -1,0 +1,92 @@
+"""Checking the numbers that users give by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intsolve.forward.run import check_count
+from intsolve.forward.symbols import Symbols, unknown_name
+
+Shocks = Mapping[str, Any]
+
+
+class Shock(NamedTuple):
+    """The exogenous series in `column` takes `values` in `periods`, counted from 1."""
+
+    column: int
+    periods: np.ndarray
+    values: np.ndarray
+
+
+def finite(value: Any, what: str, *, most_dimensions: int = 0) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "cSU" or value is None:
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.ndim > most_dimensions:
+        wanted = "a real number" + " or a list of them" * (most_dimensions > 0)
+        raise TypeError(f"{what} must be {wanted}: got {value!r:.60}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{what} must be finite: got {value!r:.60}.")
+    return array
+
+
+def by_name(given: Any, argument: str, names: Sequence[str], kind: str) -> list[tuple[int, str, Any]]:
+    """The position in `names`, the name and the value of each item of the dict `given`, which may be None."""
+    if given is None:
+        return []
+    if not hasattr(given, "items"):
+        raise TypeError(f"{argument} must be a dict by name: got {given!r:.60}.")
+    positions = {name: k for k, name in enumerate(names)}
+    items = list(given.items())
+    for name, _ in items:
+        if name not in positions:
+            raise ValueError(f"In {argument}, {unknown_name(name, kind, names)}")
+    return [(positions[name], name, value) for name, value in items]
+
+
+def numbers_by_name(given: Any, argument: str, names: Sequence[str], kind: str) -> dict[int, float]:
+    items = by_name(given, argument, names, kind)
+    return {k: float(finite(value, f"{argument}[{name!r}]")) for k, name, value in items}
+
+
+def updated(values: np.ndarray, changes: Mapping[int, float], offset: int = 0) -> np.ndarray:
+    new = values.copy()
+    new[[offset + k for k in changes]] = list(changes.values())
+    return new
+
+
+def read_shocks(symbols: Symbols, shocks: Shocks | None) -> list[Shock]:
+    """A number is for period 1, a list for periods 1, 2, ..., and a dict has periods as keys."""
+    found = []
+    for k, name, given in by_name(shocks, "shocks", symbols.exogenous, "an exogenous variable"):
+        dated = isinstance(given, Mapping)
+        for period in given if dated else ():
+            check_count(f"A period of the shock to {name!r}", period)
+        values = finite(
+            list(given.values()) if dated else given, f"The shock to {name!r}", most_dimensions=1
+        ).ravel()
+        periods = np.array(list(given), dtype=int) if dated else np.arange(1, len(values) + 1)
+        found.append(Shock(len(symbols.variables) + k, periods, values))
+    return found
+
+
+def read_bounds(bounds: Any, names: Sequence[str]) -> np.ndarray | None:
+    if not (items := by_name(bounds, "bounds", names, "a variable")):
+        return None
+    limits = np.full((2, len(names)), [[-np.inf], [np.inf]])
+    for k, name, pair in items:
+        try:
+            lower, upper = (limits[side, k] if end is None else float(end) for side, end in enumerate(pair))
+        except (TypeError, ValueError, IndexError):
+            raise TypeError(f"Bounds of {name!r} must be a pair (lower, upper): got {pair!r:.60}.") from None
+        if not lower < upper:
+            raise ValueError(
+                f"Bounds of {name!r} leave no room: got ({lower}, {upper}). Write (lower, upper)."
+            )
+        limits[:, k] = lower, upper
+    return limits
