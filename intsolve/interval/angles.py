@@ -101,8 +101,9 @@ def angle(y: Lanes, x: Lanes) -> Lanes:
     5.5% of the result and errs by 6 u of itself. Underflow can void the tail of t, which costs 1.1 u.
     """
     steep = y > abs(x)
-    shrink = select(maximum(y, abs(x)) > 2.0**1020, 0.25, 1.0)
-    small, large = minimum(y, abs(x)) * shrink, maximum(y, abs(x)) * shrink
+    small, large = minimum(y, abs(x)), maximum(y, abs(x))
+    scale = select(large > 2.0**1020, 0.25, select(large < 2.0**-500, 2.0**600, 1.0))
+    small, large = small * scale, large * scale  # The test and the sums below must stay in range.
     turned = small * 2.414213562373095 > large
     above = select_pair(turned, ordered_sum(-large, small), pair(small))
     t, tail = above / select_pair(turned, ordered_sum(large, small), pair(large))

@@ -49,7 +49,9 @@ SEAMS = {
 
 
 def _anywhere(rng, count):
-    return np.ldexp(rng.uniform(-1, 1, count), rng.integers(-1074, 1025, count))
+    """Doubles of every size, half of them next to underflow or overflow."""
+    exponents = rng.integers([-1074, -1074, -1074, 1019], [1025, 1025, -1066, 1025], (count // 4, 4)).ravel()
+    return np.ldexp(rng.uniform(-1, 1, count), exponents)
 
 
 def _arguments(name):
@@ -70,7 +72,7 @@ def _arguments(name):
     if name in ("hypot", "atan2"):
         x = np.concatenate([wide, rng.uniform(-2, 2, 4 * COUNT)]) / 3
         ratios = rng.choice([2**0.5 - 1, 1, 2**0.5 + 1], 6 * COUNT) * rng.uniform(0.9, 1.1, 6 * COUNT) * signs
-        return np.concatenate([np.c_[x * ratios, x], np.c_[wide, wide[::-1]]])
+        return np.concatenate([np.c_[x * ratios, x], np.c_[wide, np.roll(wide, 4)]])
     bases = np.concatenate([abs(wide), rng.choice(_ROOTS, 4 * COUNT) * rng.uniform(0.98, 1.02, 4 * COUNT)])
     bases = np.concatenate([bases[bases > 0], 1 + 2 ** -rng.uniform(1, 50, COUNT)])
     exponents = (

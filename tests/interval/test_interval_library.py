@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from interval_frames import in_bulk, in_every_lane
-from interval_oracle import INF, MAX, around, holds, mp, numbers, real, spans, value, value_bounds
+from interval_oracle import INF, LANDMARKS, MAX, around, holds, mp, numbers, real, spans, value, value_bounds
 
 from intsolve.interval import library
 from intsolve.interval.library import (
@@ -134,6 +134,52 @@ def test_extreme_boxes_give_well_formed_results(name):
         assert ((lo <= hi) & (lo < INF) & (hi > -INF)).all()
     targets = np.resize(np.array(sides[::-1]), (len(boxes) * 7, 2))
     assert not np.isnan(in_bulk(library.preimage, name, boxes.repeat(7, axis=0), targets)).any()
+
+
+def _random_doubles(rng, shape):
+    kinds = [
+        rng.uniform(-1, 1, shape),
+        rng.uniform(-12, 12, shape),
+        rng.integers(-12, 13, shape) / rng.choice([1, 1, 2], shape),
+        np.ldexp(rng.uniform(-1, 1, shape), rng.integers(-60, 60, shape)),
+        np.ldexp(rng.uniform(-1, 1, shape), rng.integers(-1074, 1025, shape)),
+        rng.integers(-9, 9, shape) * 5e-324,
+        rng.choice(LANDMARKS, shape) * (1 - rng.integers(0, 3, shape) * 2.0**-53),
+    ]
+    return np.choose(rng.integers(0, len(kinds), shape), kinds)
+
+
+@pytest.mark.parametrize("name", CODES)
+def test_boxes_agree_with_their_points(name):
+    """Far more cases than the oracle has time for: a box must allow whatever a point in it does."""
+    rng, shape = np.random.default_rng(5), (50 * settings().max_examples, ARITY[name])
+    x = _random_doubles(rng, shape)
+
+    def around_each(lo, hi):
+        ends = [lo, hi]
+        for side, (sign, outermost) in enumerate([(-1, np.minimum), (1, np.maximum)]):
+            near = ends[side] + sign * np.minimum(abs(_random_doubles(rng, lo.shape)), 7)
+            choices = [ends[side], ends[side], near, _random_doubles(rng, lo.shape), sign * INF]
+            ends[side] = outermost(ends[side], np.choose(rng.integers(0, 5, lo.shape), choices))
+        return np.stack(ends, axis=-1)
+
+    def analysed(boxes):
+        return in_bulk(library.derivatives, name, boxes, in_bulk(library.image, name, boxes)[:, RESULT])
+
+    boxes = around_each(x, x)
+    if name == "pown":
+        boxes[::2, 1] = x[::2, 1:]
+    point, box = analysed(np.stack([x, x], axis=-1)), analysed(boxes)
+    defined = point[:, RESULT, 0] <= point[:, RESULT, 1]
+    assert (in_bulk(library.regularity, name, boxes)[~defined, REGULARITY, 0] > KINK).all()
+    x, boxes, point, box = x[defined], boxes[defined], point[defined], box[defined]
+    rows = [RESULT, PARTIAL, CURVATURE] if name == "pown" else slice(None)
+    overlap = (box[:, rows, 0] <= point[:, rows, 1]) & (point[:, rows, 0] <= box[:, rows, 1])
+    assert overlap.all(), (x[~overlap.all(axis=1)][0].tolist(), boxes[~overlap.all(axis=1)][0].tolist())
+    z = around_each(*point[:, RESULT].T)
+    kept = in_bulk(library.preimage, name, boxes, z)[:, OPERAND : OPERAND + ARITY[name]]
+    lost = ~((kept[..., 0] <= x) & (x <= kept[..., 1])).all(axis=1)
+    assert not lost.any(), (x[lost][0].tolist(), boxes[lost][0].tolist(), z[lost][0].tolist())
 
 
 def _ordinary_points(name):
