@@ -16,28 +16,33 @@ from intsolve.interval.trigonometric import PI
 __all__ = ["PI", "Interval", "apply", "as_interval", "enclose"]
 
 Axis = int | tuple[int, ...] | None
+_FEW = 32  # Up to this many elements, Python checks them faster than NumPy does.
 
 
 def _ends(value: Any) -> Ends:
-    """New arrays of the doubles around each number in `value`."""
+    """The doubles around each number in `value`. They may share memory with it, and with each other."""
     if isinstance(value, Interval):
-        return value._lo.copy(), value._hi.copy()
+        return value._lo, value._hi
     array = np.asarray(value)
     if array.dtype.kind in "biuf" and array.itemsize <= 8:
-        doubles = array.astype(np.float64)
+        doubles = np.asarray(array, dtype=np.float64)
         all_floats = array.dtype.kind == "f" and isinstance(value, float | np.ndarray)
         if all_floats or not (np.abs(doubles) >= 2.0**53).any():  # Larger integers were rounded.
-            return doubles, doubles.copy()
+            return doubles, doubles
     items = np.asarray(value, dtype=object)  # Afresh: NumPy turns floats among strings into strings.
     found = [(x.lo, x.hi) if isinstance(x, Interval) else enclose_number(x) for x in items.flat]
-    lo, hi = np.array(found, dtype=np.float64).reshape(-1, 2).T.copy()
+    lo, hi = np.array(found, dtype=np.float64).reshape(-1, 2).T
     return lo.reshape(items.shape), hi.reshape(items.shape)
 
 
+def _is_interval(lo: Any, hi: Any) -> Any:
+    return (lo <= hi) & (lo != math.inf) & (hi != -math.inf)
+
+
 def _check(lo: np.ndarray, hi: np.ndarray) -> None:
-    valid = (lo <= hi) & (lo != math.inf) & (hi != -math.inf)
-    if np.count_nonzero(valid) == lo.size:
+    if lo.size <= _FEW and all(map(_is_interval, lo.ravel().tolist(), hi.ravel().tolist())):
         return
+    valid = _is_interval(lo, hi)
     wrong = ~(valid | (lo == math.inf) & (hi == -math.inf))
     for a, b in zip(lo[wrong], hi[wrong], strict=True):
         if a > b:
@@ -98,9 +103,9 @@ class Interval:
     def __init__(self, lo: Any, hi: Any = None) -> None:
         lower, upper = _ends(lo) if hi is None else (_ends(lo)[0], _ends(hi)[1])
         if lower.shape != upper.shape:
-            lower, upper = (end.copy() for end in np.broadcast_arrays(lower, upper))
+            lower, upper = np.broadcast_arrays(lower, upper)
         _check(lower, upper)
-        self._lo, self._hi = lower, upper
+        self._lo, self._hi = lower.copy(), upper.copy()
 
     @classmethod
     def unchecked(cls, lo: Any, hi: Any) -> Interval:

@@ -22,7 +22,26 @@ from intsolve.interval.routines import define
 from intsolve.interval.simd import INF, select, select_span
 from intsolve.interval.tight import span
 
-__all__ = ["EDGE", "JUMP", "KINK", "POLE", "SMOOTH"]
+__all__ = [
+    "ARITY",
+    "CODES",
+    "CURVATURE",
+    "EDGE",
+    "FRAME_ROWS",
+    "JUMP",
+    "KINK",
+    "OPERAND",
+    "PARTIAL",
+    "POLE",
+    "REGULARITY",
+    "RESULT",
+    "SMOOTH",
+    "approximate",
+    "derivatives",
+    "image",
+    "preimage",
+    "regularity",
+]
 
 _FAMILIES = arithmetic, powers, exponential, trigonometric, hyperbolic, gaussian, piecewise
 OPERATIONS: dict[str, Operation] = {

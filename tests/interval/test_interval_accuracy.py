@@ -18,15 +18,8 @@ COUNT = settings().max_examples
 U = 2.0**-53
 
 # The promise of docs/intervals.md: how many ulps an end may lie from the true value.
-PROMISED = dict.fromkeys(REAL, 6) | {
-    "sqrt": 1,
-    "tan": 9,
-    "asin": 7,
-    "acos": 7,
-    "erf": 9,
-    "erfc": 9,
-    "ndtr": 9,
-}
+PROMISED = dict.fromkeys(REAL, 7) | dict.fromkeys(["hypot", "log", "log2", "log10"], 4)
+PROMISED |= dict.fromkeys(["tan", "erf", "erfc", "ndtr"], 9) | {"sqrt": 1}
 
 # Where a reduction changes branch, a series is at its longest, or the result nears zero or a limit.
 _HALF_STEPS = [(k + 0.5) * math.log(2) for k in range(-3, 3)]

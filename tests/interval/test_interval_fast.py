@@ -8,7 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from interval_frames import fast_result
-from interval_oracle import INF, around, holds, spans, value
+from interval_oracle import INF, around, holds, numbers, spans, value
+
+from intsolve.interval import fast
+from intsolve.interval.inline import SpanRows, span_rows
+from intsolve.interval.kernel import kernel
 
 thorough = settings(max_examples=2 * settings().max_examples)
 
@@ -71,3 +75,22 @@ def test_set_operations(a, b):
     assert fast_result("hull", a[0], b[0]) == [min(lows), max(highs)]
     assert fast_result("sizes", a[0]) == [max(abs(lo), abs(hi)), 0]
     assert fast_result("sizes", (hi, lo))[1] == (lo < hi)
+
+
+@kernel
+def scaled_term(coefficient: float, wobble: float, rows: SpanRows) -> None:
+    rows[0] = fast.term(rows[0], coefficient, wobble)
+
+
+@thorough
+@given(st.lists(st.tuples(spans(), numbers.filter(bool)), min_size=1, max_size=4))
+def test_plain_sums_of_terms_enclose(terms):
+    lo = hi = 0.0
+    rows = span_rows(1)
+    for (box, _), coefficient in terms:
+        rows[0].T[:] = box
+        scaled_term(coefficient, (len(terms) + 2) * fast.EPS / 2, rows)
+        lo, hi = lo + float(rows[0, 0, 0]), hi + float(rows[0, 1, 0])
+    for point in itertools.product(*(members for (_, members), _ in terms)):
+        exact = sum(Fraction(x) * Fraction(c) for x, (_, c) in zip(point, terms, strict=True))
+        assert lo - fast.TINY <= exact <= hi + fast.TINY
