@@ -1,16 +1,4 @@
-"""The tape: a lowered system as flat arrays, which one set of kernels interprets.
-
-Nodes are numbered so that arguments come first:
-
-1. the `n` unknowns;
-2. up to `leaves`, constants and parameters;
-3. operations, grouped in trees. A tree is a run of nodes that ends in its root. The other nodes
-   of the run have one use each, inside it.
-
-Leaves and roots are *exposed*: their ranges persist, and the trees that *watch* one are revised
-when it narrows. A box holds a range for each *kept* node: the unknowns, then the *alternatives*
-of equations such as u * v = 0, one of which must be zero at any solution.
-"""
+"""Lay a system out as a tape. `intsolve.expr.layout` describes the result."""
 
 from collections import Counter
 from itertools import accumulate
@@ -19,60 +7,15 @@ import numpy as np
 
 from intsolve.expr.constants import Enclosure, ends
 from intsolve.expr.graph import Graph, System
+from intsolve.expr.layout import LEAF, LINEAR, Tape
 from intsolve.expr.lower import Lowering
 from intsolve.expr.structure import triangular_blocks
 from intsolve.interval.fast import EPS
-from intsolve.interval.inline import Floats, Ints
-from intsolve.interval.kernel import Struct
+from intsolve.interval.fast_powers import MAX_POWER
+from intsolve.interval.inline import Ints
 from intsolve.interval.library import CODES
 
-LEAF, LINEAR = -1, -2  # Every other operation is a code of the interval library.
-MUL, SQUARE, DIV, ADD = CODES["mul"], CODES["square"], CODES["div"], CODES["add"]
-
-
-class Tape(Struct):
-    n: int
-    leaves: int
-    nodes: int
-    op: Ints
-    varies: Ints  # Whether the node depends on an unknown.
-    partial: Ints  # Whether the operation is undefined somewhere.
-    in_equations: Ints  # Whether the equations need the node to be defined.
-    column: Ints  # Of a parameter in the parameter table; -1 for other nodes.
-    offset_lo: Floats  # The value of a constant, or the constant term of a linear node.
-    offset_hi: Floats
-    wobble: Floats  # Of a linear node: bounds the relative error that each term brings to the sum.
-    range_lo: Floats  # Where the node must lie at a solution.
-    range_hi: Floats
-
-    first: Ints  # The edges of node k are first[k] to first[k + 1].
-    arg: Ints
-    coef: Floats  # On a linear node's edge: never zero, and within its node's wobble of the truth.
-    coef_lo: Floats
-    coef_hi: Floats
-
-    trees: int
-    tree_first: Ints
-    exposed: Ints
-    watch_first: Ints
-    watcher: Ints
-
-    m: int  # Outputs are the m equations, then the inequalities, then unused partial operations.
-    inequalities: int
-    outputs: int
-    output: Ints
-    strict: Ints
-
-    width: int  # The number of kept nodes.
-    kept: Ints
-    alternative_first: Ints
-    alternative: Ints  # Positions in `kept`.
-
-    blocks: int  # An equation uses only the unknowns of its own block and of earlier ones.
-    variable_block: Ints
-    equation_block: Ints
-
-    gamma: float  # Bounds the relative error of any one sum over the whole tape.
+MOST_SHARED = 8  # For each unknown. Each one is a column for the simplex method.
 
 
 def build_tape(system: System) -> Tape:
@@ -112,6 +55,9 @@ def build_tape(system: System) -> Tape:
     tape.range_hi[tape.output[: m + tape.inequalities]] = 0
     for (k,) in (found for found in choices if len(found) == 1):
         tape.range_lo[place[k]] = tape.range_hi[place[k]] = 0
+    tape.power = _ints([_small_power(graph, k) for k in order])
+    tape.shared = _ints([place[k] for k in _shared(graph, live, outputs[:m])][: MOST_SHARED * n])
+    tape.shared_count = len(tape.shared)
     _add_trees(tape)
     tape.variable_block, tape.equation_block = triangular_blocks(graph, outputs[:m], n)
     tape.blocks = int(tape.variable_block.max()) + 1
@@ -124,6 +70,21 @@ def _ints(values: list[int] | list[bool]) -> Ints:
 
 def _ragged(rows: list[list[int]]) -> tuple[Ints, Ints]:
     return _ints([0, *accumulate(map(len, rows))]), _ints([item for row in rows for item in row])
+
+
+def _small_power(graph: Graph, k: int) -> int:
+    op, args, _ = graph.nodes[k]
+    exponent = graph.nodes[args[1]] if op == "pown" else None
+    whole = exponent and exponent.op == "fixed" and isinstance(exponent.data, int)
+    return exponent.data if exponent and whole and 2 < exponent.data <= MAX_POWER else 0
+
+
+def _shared(graph: Graph, live: list[int], equations: list[int]) -> list[int]:
+    user = {k: i for i, k in enumerate(equations)}  # The one equation that uses a node, or -1.
+    for k in reversed(live):
+        for a in graph.nodes[k].args if k in user else ():
+            user[a] = user[k] if user.get(a, user[k]) == user[k] else -1
+    return [k for k in live if user.get(k) == -1 and graph.nodes[k].args and graph.nodes[k].op != "linear"]
 
 
 def _alternatives(graph: Graph, root: int) -> list[int]:

@@ -58,6 +58,11 @@ def magnitude(a: Span) -> Lanes:
 
 
 @inline
+def mignitude(a: Span) -> Lanes:
+    return maximum(maximum(a.lo, -a.hi), 0.0)
+
+
+@inline
 def centre(a: Span) -> Lanes:
     """A finite member of `a`: near its middle if it is bounded, else the one nearest to zero."""
     middle = muladd(a.lo, 0.5, a.hi * 0.5)
@@ -98,7 +103,7 @@ def mul(a: Span, b: Span) -> Span:
 
 @inline
 def square(a: Span) -> Span:
-    least, most = maximum(maximum(a.lo, -a.hi), 0.0), magnitude(a)
+    least, most = mignitude(a), magnitude(a)
     result = outward(least * least, most * most)
     return Span(maximum(result.lo, 0.0), result.hi)
 
@@ -112,11 +117,16 @@ def _either(negative: Span, positive: Span) -> Span:
 
 
 @inline
-def square_reverse(z: Span, x: Span) -> Span:
-    """The hull of the members of `x` whose square is in `z`."""
-    inner, outer = maximum(down(sqrt(maximum(z.lo, 0.0))), 0.0), up(sqrt(z.hi))
+def either_sign(z: Span, inner: Lanes, outer: Lanes, x: Span) -> Span:
+    """The hull of the members of `x` whose size is from `inner` to `outer`; empty if `z` is negative."""
     inner, outer = select(z.hi < 0.0, 1.0, inner), select(z.hi < 0.0, -1.0, outer)
     return _either(meet(Span(-outer, -inner), x), meet(Span(inner, outer), x))
+
+
+@inline
+def square_reverse(z: Span, x: Span) -> Span:
+    """The hull of the members of `x` whose square is in `z`."""
+    return either_sign(z, maximum(down(sqrt(maximum(z.lo, 0.0))), 0.0), up(sqrt(z.hi)), x)
 
 
 @inline

@@ -8,14 +8,14 @@ to the unknowns, in proportion to how much each moves it (the relative smear).
 
 import math
 
-from intsolve.expr.tape import LINEAR, MUL, SQUARE, Tape
-from intsolve.interval.fast import BIG, EPS, MAX, TINY, magnitude
+from intsolve.expr.layout import LINEAR, MUL, SQUARE, Tape
+from intsolve.interval.fast import BIG, EPS, MAX, TINY, magnitude, mignitude
 from intsolve.interval.inline import LaneRows, inline, lane_rows
 from intsolve.interval.kernel import Struct, helper, kernel
 from intsolve.interval.lanes import Lanes, Mask, Span
-from intsolve.interval.library import PARTIAL, derivatives
+from intsolve.interval.library import PARTIAL
 from intsolve.interval.simd import INF, full, maximum, minimum, select
-from intsolve.search.evaluate import evaluate
+from intsolve.search.evaluate import evaluate, frame_derivatives
 from intsolve.search.work import Ranges
 
 FLAT = 2.0  # Bend up to this many times the noise counts as none.
@@ -37,11 +37,6 @@ def new_smear(tape: Tape) -> Smear:
 
 
 @inline
-def mignitude(a: Span) -> Lanes:
-    return maximum(maximum(a.lo, -a.hi), 0.0)
-
-
-@inline
 def splittable(a: Span) -> Mask:
     """Whether some double lies strictly inside."""
     return (a.hi - a.lo > 1.5 * EPS * mignitude(a) + 4 * TINY) & (mignitude(a) < MAX)
@@ -59,7 +54,7 @@ def _estimate(tape: Tape, scratch: Ranges, smear: Smear, k: int, weight: float) 
     result = evaluate(tape, scratch, k)
     value[k] = result
     if op != LINEAR and op != MUL and op != SQUARE:
-        derivatives(op, scratch.frame)
+        frame_derivatives(tape, k, scratch.frame)
     reach, least = 0.5 * result.hi - 0.5 * result.lo, mignitude(result)
     bend, moves = full(0.0), full(0.0)
     noise = 2.0 * EPS * least + (4.0 * TINY + (tape.offset_hi[k] - tape.offset_lo[k]))

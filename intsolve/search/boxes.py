@@ -6,7 +6,7 @@ its parameter row, its share of the whole search, and (once it has left the sear
 
 import numpy as np
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.fast import is_empty, meet
 from intsolve.interval.inline import Floats, Ints, as_floats, shift
 from intsolve.interval.kernel import Struct, helper, kernel

@@ -6,7 +6,7 @@ interior of Y, then Y holds exactly one zero. Y is a survivor of the search, inf
 root on a cut or on a bound is proved like any other.
 """
 
-from intsolve.expr.tape import LINEAR, Tape
+from intsolve.expr.layout import LINEAR, Tape
 from intsolve.interval.fast import EPS, TINY, centre, outward, radius
 from intsolve.interval.inline import Floats, as_floats, shift
 from intsolve.interval.kernel import helper, kernel
@@ -75,8 +75,8 @@ def _krawczyk(tape: Tape, worker: Worker, b: int, image: Floats) -> int:
         model.high[j] = max(reach[j * WIDTH] / widest, 1e-30)
         model.row_node[j] = tape.output[j]
     model.rows, model.row_share = n, tape.gamma  # The rows' changes are wanted, not confined.
-    fill_tableau(tape, model, tableau, b, model.high)
-    if eliminate(tape, tableau, 0.0) < n:
+    fill_tableau(tape, model, tableau, b, model.high, 0)
+    if eliminate(tape, tableau, 1e-280) < n:
         return 0
     outcome = 1
     for h in range(tableau.height):
@@ -90,11 +90,11 @@ def _krawczyk(tape: Tape, worker: Worker, b: int, image: Floats) -> int:
         combine(tape, model, b)
         # Row j of C is this combination divided by its coefficient of unknown j, so I - C J has
         # a zero diagonal but for the error.
-        diagonal, rest = full(0.0), model.combined[n + 1] + TINY
+        diagonal, rest = full(0.0), model.combined[1] + TINY
         for j in range(n):
             own = lane_numbers() == tableau.place[j] - h * WIDTH
-            diagonal = select(own, model.combined[j], diagonal)
-            rest = muladd(select(own, 0.0, abs(model.combined[j])), reach[j * WIDTH], rest)
+            diagonal = select(own, model.adjoint[j], diagonal)
+            rest = muladd(select(own, 0.0, abs(model.adjoint[j])), reach[j * WIDTH], rest)
         step = -value / diagonal
         noise, rest = muladd(abs(step), 2.0 * EPS, noise / abs(diagonal)), rest / abs(diagonal)
         spread = muladd(noise + rest, 1.0 + 2.0 * tape.gamma, TINY)

@@ -1,6 +1,6 @@
 """Rigorous linear combinations of the rows of one box's model, WIDTH of them at a time."""
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.inline import as_floats, shift
 from intsolve.interval.kernel import kernel
 from intsolve.interval.lanes import WIDTH
@@ -14,7 +14,7 @@ def combine(tape: Tape, model: Model, box: int) -> None:
 
     Afterwards, at every solution in the box of lane `box`, and whatever the weights were,
 
-        sum of combined[j] * d[j] + combined[n] = 0 ± combined[n + 1].
+        sum of adjoint[j] * d[j] + combined[0] = 0 ± combined[1].
 
     This is a reverse sweep. Each adjoint is a rounded sum, so its node does not cancel exactly, but
     what is left is at most gamma * |adjoint of a user| * |slope| * radius, which that user's error
@@ -25,6 +25,8 @@ def combine(tape: Tape, model: Model, box: int) -> None:
     gaps, errors = shift(as_floats(model.gap), box), shift(as_floats(model.error), box)
     zero = full(0.0)
     gap, error = zero, full(as_floats(model.dust)[box])
+    for k in range(tape.nodes):
+        adjoint[k] = zero
     for i in range(model.rows):
         weight, k = model.weight[i], model.row_node[i]
         model.weight[i] = zero
@@ -33,11 +35,8 @@ def combine(tape: Tape, model: Model, box: int) -> None:
     for k in range(tape.nodes - 1, n - 1, -1):
         weight = adjoint[k]
         if bits(weight != 0.0):
-            adjoint[k] = zero
             gap = muladd(weight, gaps[k * WIDTH], gap)  # A NaN weight spoils this, and is not lost.
             error += maximum(abs(weight) * errors[k * WIDTH], 0.0)
             for e in range(first[k], first[k + 1]):
                 adjoint[arg[e]] = muladd(weight, slope[e * WIDTH], adjoint[arg[e]])
-    for j in range(n):
-        model.combined[j], adjoint[j] = adjoint[j], zero
-    model.combined[n], model.combined[n + 1] = gap, error * (1.0 + 2.0 * tape.gamma)
+    model.combined[0], model.combined[1] = gap, error * (1.0 + 2.0 * tape.gamma)

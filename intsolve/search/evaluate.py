@@ -1,10 +1,12 @@
 """The range of one node from the ranges of its arguments, in the search's fast arithmetic."""
 
-from intsolve.expr.tape import LINEAR, MUL, SQUARE, Tape
+from intsolve.expr.layout import LINEAR, MUL, SQUARE, Tape
 from intsolve.interval.fast import TINY, mul, square, term
-from intsolve.interval.kernel import helper
+from intsolve.interval.fast_powers import power_derivatives, power_image, power_preimage
+from intsolve.interval.inline import SpanRows
+from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import Span
-from intsolve.interval.library import OPERAND, RESULT, image
+from intsolve.interval.library import OPERAND, RESULT, derivatives, image, preimage
 from intsolve.interval.simd import full
 from intsolve.search.work import Ranges
 
@@ -14,6 +16,30 @@ def load_operands(tape: Tape, ranges: Ranges, k: int) -> None:
     begin = tape.first[k]
     for edge in range(begin, tape.first[k + 1]):
         ranges.frame[OPERAND + edge - begin] = ranges.value[tape.arg[edge]]
+
+
+@kernel
+def frame_image(tape: Tape, k: int, frame: SpanRows) -> None:
+    if tape.power[k]:
+        power_image(tape.power[k], frame)
+    else:
+        image(tape.op[k], frame)
+
+
+@kernel
+def frame_preimage(tape: Tape, k: int, frame: SpanRows) -> None:
+    if tape.power[k]:
+        power_preimage(tape.power[k], frame)
+    else:
+        preimage(tape.op[k], frame)
+
+
+@kernel
+def frame_derivatives(tape: Tape, k: int, frame: SpanRows) -> None:
+    if tape.power[k]:
+        power_derivatives(tape.power[k], frame)
+    else:
+        derivatives(tape.op[k], frame)
 
 
 @helper
@@ -35,5 +61,5 @@ def evaluate(tape: Tape, ranges: Ranges, k: int) -> Span:
             total = Span(total.lo + part.lo, total.hi + part.hi)
         return total
     load_operands(tape, ranges, k)
-    image(op, ranges.frame)
+    frame_image(tape, k, ranges.frame)
     return ranges.frame[RESULT]

@@ -1,6 +1,6 @@
 """Preconditioned interval Gauss-Seidel on the Taylor form of one box."""
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.fast import MAX, TINY, down, up
 from intsolve.interval.inline import as_floats, shift
 from intsolve.interval.kernel import helper, kernel
@@ -17,8 +17,8 @@ SWEEPS = 3  # Over one set of combinations, while an unknown loses a quarter of 
 def contract(tape: Tape, model: Model, box: int) -> int:
     """Narrow `model.low` and `model.high` by the weighted combinations. Return 0 if no point is left."""
     combine(tape, model, box)
-    n, coefficient, low, high = tape.n, model.combined, model.low, model.high
-    gap, error = coefficient[n], coefficient[n + 1]
+    n, coefficient, low, high = tape.n, model.adjoint, model.low, model.high
+    gap, error = model.combined[0], model.combined[1]
     for _ in range(SWEEPS):
         least, most, size = gap, gap, abs(gap) + error
         for j in range(n):
@@ -67,19 +67,19 @@ def _choose_rows(tape: Tape, model: Model, box: int) -> None:
 
 
 @kernel
-def gauss_seidel(tape: Tape, model: Model, tableau: Tableau, box: int, worth: float) -> int:
+def gauss_seidel(tape: Tape, model: Model, tableau: Tableau, box: int, worth: float, shared: int) -> int:
     """Bound each unknown's distance from its centre. Return 0 if the box holds no solution."""
     _choose_rows(tape, model, box)
     for j in range(tape.n):
         model.high[j] = as_floats(model.radius)[j * WIDTH + box]
         model.low[j] = -model.high[j]
-    fill_tableau(tape, model, tableau, box, model.high)
+    fill_tableau(tape, model, tableau, box, model.high, shared)
     eliminate(tape, tableau, worth)
     for h in range(tableau.height):
         # The tableau tells which rows will cut, and only those are worth a rigorous sweep.
         reach = full(0.0)
         for j in range(tableau.columns):
-            reach = muladd(abs(tableau.entry[j * tableau.height + h]), tableau.column_radius[j], reach)
+            reach = muladd(abs(tableau.entry[h * tableau.columns + j]), tableau.column_radius[j], reach)
         if bits(reach - abs(tableau.row_value[h]) < 0.95 * tableau.row_radius[h]):
             weigh_rows(model, tableau, h)
             tableau.effort += 0.5 * tape.nodes + tape.n

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from intsolve.expr.bounds import Bounds
 from intsolve.expr.graph import System
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.inline import Floats, Ints
 from intsolve.search import tight
 from intsolve.search.boxes import EXCLUDED, REASON, SETTLED, Parameters, lower, rows_of, upper

@@ -5,14 +5,14 @@ narrows downward with each operation's reverse. That removes only points where s
 undefined or misses its range, so it needs no continuity.
 """
 
-from intsolve.expr.tape import LINEAR, MUL, SQUARE, Tape
+from intsolve.expr.layout import LINEAR, MUL, SQUARE, Tape
 from intsolve.interval.fast import BIG, TINY, is_empty, meet, mul_reverse, square_reverse, term
 from intsolve.interval.inline import inline
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import Lanes, Span
-from intsolve.interval.library import KINK, OPERAND, REGULARITY, RESULT, preimage, regularity
+from intsolve.interval.library import KINK, OPERAND, REGULARITY, RESULT, regularity
 from intsolve.interval.simd import bits, full, maximum, minimum
-from intsolve.search.evaluate import evaluate, load_operands
+from intsolve.search.evaluate import evaluate, frame_preimage, load_operands
 from intsolve.search.work import Ranges
 
 LIBRARY_EFFORT = 12.0  # A call to the interval library costs about as much as this many edges.
@@ -87,7 +87,7 @@ def _reverse(tape: Tape, ranges: Ranges, k: int, ratio: float) -> None:
     else:
         load_operands(tape, ranges, k)
         ranges.frame[RESULT] = result
-        preimage(op, ranges.frame)
+        frame_preimage(tape, k, ranges.frame)
         ranges.effort += LIBRARY_EFFORT
         for e in range(begin, tape.first[k + 1]):
             narrow(tape, ranges, arg[e], ranges.frame[OPERAND + e - begin], ratio)

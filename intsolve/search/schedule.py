@@ -73,7 +73,7 @@ def _linear_steps(task: Task, worker: Worker, box: int, unit: float) -> int:
     """Gauss-Seidel, and then the simplex method if it has credit. Return 0 if the box is excluded."""
     tape, tuning, model, tableau = task.tape, task.tuning, worker.model, worker.tableau
     before = tableau.effort
-    alive = gauss_seidel(tape, model, tableau, box, tuning.pivot_worth)
+    alive = gauss_seidel(tape, model, tableau, box, tuning.pivot_worth, tape.shared_count * tuning.shared)
     gain = _narrowing(task, worker, box) if alive else tuning.kill
     reward, cost = tuning.linear_reward * unit, tableau.effort - before
     worker.simplex_credit += tuning.simplex_share * (unit + cost)

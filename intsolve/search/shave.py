@@ -4,7 +4,7 @@ Every solution lies in some slice and propagation keeps it, so it lies in the hu
 unknowns narrow, not only the sliced one (constructive interval disjunction).
 """
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.fast import BIG
 from intsolve.interval.inline import Floats, as_floats, shift
 from intsolve.interval.kernel import helper, kernel

@@ -5,13 +5,13 @@ combination that makes best use of the other unknowns' bounds too. It runs in pl
 on the tableau that Gauss-Seidel left; `contract` then applies its combinations rigorously.
 """
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.inline import as_floats, shift
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import WIDTH
 from intsolve.interval.simd import INF, bits, first_lane, full, largest, maximum, minimum, select
 from intsolve.search.gauss_seidel import contract
-from intsolve.search.tableau import exchange, move
+from intsolve.search.tableau import exchange, move, row_entries
 from intsolve.search.work import Model, Tableau
 
 TOLERANCE = 1e-9  # On feasibility and on pivots, in units of the box's radius.
@@ -21,10 +21,10 @@ REACHED, BLOCKED, GAVE_UP = 0, 1, 2
 @helper
 def _step(tableau: Tableau, column: int, sign: float) -> None:
     """Move a nonbasic variable until it or a basic one meets a bound. In the second case, exchange."""
-    entries, room = shift(tableau.entry, column * tableau.height), tableau.pivot_column
+    room = tableau.scratch
     shortest = full(INF)
     for h in range(tableau.height):
-        rate = entries[h] * sign
+        rate = tableau.entry[h * tableau.columns + column] * sign
         ahead = tableau.row_radius[h] - select(rate > 0.0, tableau.row_value[h], -tableau.row_value[h])
         binds = (abs(rate) > TOLERANCE) & (ahead > -2.0 * TOLERANCE)  # A violated bound does not bind.
         room[h] = select(binds, maximum(ahead, 0.0) / abs(rate), INF)
@@ -56,16 +56,16 @@ def push(tableau: Tableau, variable: int, sign: float, goal: float, precision: f
         shortfall = goal - sign * as_floats(tableau.row_value)[row]
         if shortfall <= 0.0:
             return REACHED
-        entries, stride = shift(as_floats(tableau.entry), row), tableau.height * WIDTH
+        entries = row_entries(tableau, row)
         possible, best, column = 0.0, 0.0, 0
         for j in range(tableau.columns):
-            rate = sign * entries[j * stride]
+            rate = sign * entries[j * WIDTH]
             gain = abs(rate) * tableau.column_radius[j] - rate * tableau.column_value[j]
             possible += gain
             column, best = (j, gain) if gain > best else (column, best)
         if possible < precision * shortfall:
             return BLOCKED
-        _step(tableau, column, 1.0 if sign * entries[column * stride] > 0.0 else -1.0)
+        _step(tableau, column, 1.0 if sign * entries[column * WIDTH] > 0.0 else -1.0)
     return GAVE_UP
 
 
@@ -77,8 +77,8 @@ def _collect(model: Model, tableau: Tableau, variable: int) -> None:
         place = tableau.place[tableau.columns + i]
         weight = 1.0 if place == row else 0.0
         if place < 0:
-            weight = -as_floats(tableau.entry)[(-1 - place) * tableau.height * WIDTH + row]
-        weights[i * WIDTH] = weight / as_floats(tableau.norm)[i]
+            weight = -row_entries(tableau, row)[(-1 - place) * WIDTH]
+        weights[i * WIDTH] = weight * as_floats(tableau.row_scale)[i]
     tableau.pending += 1
 
 

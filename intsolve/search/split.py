@@ -1,12 +1,12 @@
 """What becomes of a box after a pass: it branches on a product, goes round again, is bisected, or leaves."""
 
-from intsolve.expr.tape import Tape
-from intsolve.interval.fast import magnitude
+from intsolve.expr.layout import Tape
+from intsolve.interval.fast import magnitude, mignitude
 from intsolve.interval.inline import Floats, shift
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import WIDTH, Lanes
 from intsolve.interval.simd import INF, bits, full, lane, lane_numbers, minimum, select
-from intsolve.search.bisect import OFF_CENTRE, assign_blame, cut, mignitude, splittable
+from intsolve.search.bisect import OFF_CENTRE, assign_blame, cut, splittable
 from intsolve.search.boxes import EXTRA, FAR, REASON, ROW, SETTLED, SHARE, SPENT, store
 from intsolve.search.state import Task, Worker
 

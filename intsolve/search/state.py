@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.inline import Floats, Ints, LaneRows, lane_rows
 from intsolve.interval.kernel import Struct
 from intsolve.interval.lanes import WIDTH

@@ -6,14 +6,14 @@ operation is not shown continuous its slopes are unbounded, so its error is too,
 falls back on what is always true: no slope, and the node's radius as the error.
 """
 
-from intsolve.expr.tape import DIV, LINEAR, MUL, SQUARE, Tape
+from intsolve.expr.layout import DIV, LINEAR, MUL, SQUARE, Tape
 from intsolve.interval.fast import EPS, TINY, add, centre, hull, magnitude, meet, mul, radius, sub
 from intsolve.interval.inline import inline
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import Lanes, Span
-from intsolve.interval.library import CURVATURE, OPERAND, PARTIAL, RESULT, derivatives, image
+from intsolve.interval.library import CURVATURE, OPERAND, PARTIAL, RESULT
 from intsolve.interval.simd import INF, bits, full, maximum, minimum, muladd, select
-from intsolve.search.evaluate import load_operands
+from intsolve.search.evaluate import frame_derivatives, frame_image, load_operands
 from intsolve.search.work import Model, Ranges
 
 
@@ -50,22 +50,22 @@ def _between(left: Span, right: Span, slopes: Span, curvature: Span, width: Lane
 
 
 @helper
-def _value_at(op: int, ranges: Ranges, x: Lanes) -> Span:
+def _value_at(tape: Tape, k: int, ranges: Ranges, x: Lanes) -> Span:
     ranges.frame[OPERAND] = Span(x, x)
-    image(op, ranges.frame)
+    frame_image(tape, k, ranges.frame)
     return ranges.frame[RESULT]
 
 
 @helper
 def _chord(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
     """Give a function of its first argument the slope of its chord, and enclose the remainder."""
-    op, edge, frame = tape.op[k], tape.first[k], ranges.frame
+    edge, frame = tape.first[k], ranges.frame
     x, middle, level = ranges.value[tape.arg[edge]], model.centre[tape.arg[edge]], model.centre[k]
     load_operands(tape, ranges, k)
-    image(op, frame)
-    derivatives(op, frame)
+    frame_image(tape, k, frame)
+    frame_derivatives(tape, k, frame)
     slopes, curvature = frame[PARTIAL], frame[CURVATURE]
-    at_lo, at_hi = _value_at(op, ranges, x.lo), _value_at(op, ranges, x.hi)
+    at_lo, at_hi = _value_at(tape, k, ranges, x.lo), _value_at(tape, k, ranges, x.hi)
     # On a tiny interval the chord is mostly rounding error, so it is held to the true slopes.
     chord = (centre(at_hi) - centre(at_lo)) / (x.hi - x.lo)
     slope = minimum(maximum(chord, slopes.lo), slopes.hi)
@@ -75,12 +75,12 @@ def _chord(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
     remainder = _between(left, right, sub(slopes, tilt), curvature, 2 * half)
     # Where the curvature varies much, each half is worth bounding by itself.
     if bits(curvature.hi - curvature.lo > 0.25 * magnitude(curvature)) & ranges.alive:
-        inner = _tilted(_value_at(op, ranges, middle), middle, slope, middle, level)
+        inner = _tilted(_value_at(tape, k, ranges, middle), middle, slope, middle, level)
         halves = inner
         for side in range(2):
             frame[OPERAND] = Span(middle, x.hi) if side else Span(x.lo, middle)
-            image(op, frame)
-            derivatives(op, frame)
+            frame_image(tape, k, frame)
+            frame_derivatives(tape, k, frame)
             a, b = (inner, right) if side else (left, inner)
             halves = hull(halves, _between(a, b, sub(frame[PARTIAL], tilt), frame[CURVATURE], half))
         remainder = meet(halves, remainder)
@@ -96,10 +96,10 @@ def _chord(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
 @helper
 def _mean_value(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
     """Give a function of several arguments its middle slopes, and enclose the remainder."""
-    op, begin, frame = tape.op[k], tape.first[k], ranges.frame
+    begin, frame = tape.first[k], ranges.frame
     load_operands(tape, ranges, k)
-    image(op, frame)
-    derivatives(op, frame)
+    frame_image(tape, k, frame)
+    frame_derivatives(tape, k, frame)
     spread = full(TINY)
     for e in range(begin, tape.first[k + 1]):
         slopes, about = frame[PARTIAL + e - begin], model.centre[tape.arg[e]]
@@ -107,7 +107,7 @@ def _mean_value(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
         # Unbounded slopes make this infinite or NaN, which is the continuity guard.
         spread += radius(slopes, model.slope[e]) * (model.radius[tape.arg[e]] + TINY)
         frame[OPERAND + e - begin] = Span(about, about)
-    image(op, frame)
+    frame_image(tape, k, frame)
     spread = minimum(spread * (1 + 4 * EPS), INF)
     return add(sub(frame[RESULT], Span(model.centre[k], model.centre[k])), Span(-spread, spread))
 

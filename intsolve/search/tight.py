@@ -3,7 +3,7 @@
 This is several times slower than the search's arithmetic, and runs only on boxes that survive it.
 """
 
-from intsolve.expr.tape import ADD, LINEAR, MUL, Tape
+from intsolve.expr.layout import ADD, LINEAR, MUL, Tape
 from intsolve.interval.fast import BIG, is_empty, magnitude, meet
 from intsolve.interval.inline import Floats, SpanRows, shift
 from intsolve.interval.kernel import helper, kernel

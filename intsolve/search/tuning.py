@@ -14,6 +14,7 @@ class Tuning(Struct):
     focus: float
     wide: float
     branch: int
+    shared: int
     shave_reward: float
     shave_share: float
     shave_start: float
@@ -28,13 +29,14 @@ class Tuning(Struct):
 DEFAULTS = {
     "ratio": 0.9,
     "revisions": 20,
-    "useless": 0.9,
+    "useless": 2.0,
     "pivot_worth": 1.0,
     "simplex_worth": 0.8,
     "again": 0.4,
     "smear": 1.0,
     "focus": 1e3,
-    "wide": 1e3,
+    "wide": 1e10,
+    "shared": 1,
     "branch": 1,
     "shave_reward": 2.0,
     "shave_share": 0.03,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intsolve.expr.tape import Tape
+from intsolve.expr.layout import Tape
 from intsolve.interval.inline import Floats, Ints, LaneRows, SpanRows, lane_rows, span_rows
 from intsolve.interval.kernel import Struct
 from intsolve.interval.lanes import WIDTH
@@ -47,24 +47,25 @@ class Model(Struct):
     row_share: float  # How much of a row's own radius is error: 1 when the rows are set to their centres.
     weight: LaneRows  # Of each row in each combination.
     adjoint: LaneRows
-    combined: LaneRows  # The coefficient of each unknown, then the gap, then the error.
+    combined: LaneRows  # Two rows: the gap and the error.
     low: Floats  # The bounds on each unknown's distance from its centre.
     high: Floats
 
 
 class Tableau(Struct):
-    """basic = entry @ nonbasic, for one box. Each column is `height` vectors, whose lanes are rows.
+    """basic = entry @ nonbasic, for one box. `entry` is (height, columns) vectors, whose lanes are rows.
 
-    Variable v is unknown v, scaled to [-1, 1], if v < n. Otherwise it is the slack of row v - n.
+    The variables are the unknowns and the errors of shared nodes, each scaled to [-1, 1], and then
+    the slack of each row of the model.
     Nothing here needs to be exact: it only suggests which combinations of rows to try.
     """
 
     height: int
     columns: int
     entry: LaneRows
-    pivot_column: LaneRows
-    norm: LaneRows  # What each row of the model was divided by.
-    slack_rows: LaneRows  # During elimination: 1 in the rows not yet used as pivots.
+    scratch: LaneRows
+    row_scale: LaneRows  # What each row of the model was multiplied by.
+    row_error: LaneRows
     row_value: LaneRows
     row_radius: LaneRows
     row_variable: Ints
@@ -107,19 +108,19 @@ def new_model(tape: Tape) -> Model:
         row_node=ints(rows),
         weight=lane_rows(rows),
         adjoint=lane_rows(tape.nodes),
-        combined=lane_rows(tape.n + 2),
+        combined=lane_rows(2),
         low=np.zeros(tape.n),
         high=np.zeros(tape.n),
     )
 
 
 def new_tableau(tape: Tape) -> Tableau:
-    height, columns = -(-(tape.m + tape.inequalities) // WIDTH), tape.n
+    height, columns = -(-(tape.m + tape.inequalities) // WIDTH), tape.n + len(tape.shared)
     return Tableau(
         entry=lane_rows(height * columns),
-        pivot_column=lane_rows(height),
-        norm=lane_rows(height),
-        slack_rows=lane_rows(height),
+        scratch=lane_rows(height),
+        row_scale=lane_rows(height),
+        row_error=lane_rows(height),
         row_value=lane_rows(height),
         row_radius=lane_rows(height),
         row_variable=ints(height * WIDTH),
