@@ -16,6 +16,7 @@ from intsolve.interval.lanes import Lanes, Mask, Span
 from intsolve.interval.library import PARTIAL
 from intsolve.interval.simd import INF, full, maximum, minimum, select
 from intsolve.search.evaluate import evaluate, frame_derivatives
+from intsolve.search.tuning import Tuning
 from intsolve.search.work import Ranges
 
 FLAT = 2.0  # Bend up to this many times the noise counts as none.
@@ -28,12 +29,13 @@ class Smear(Struct):
     noise: LaneRows
     part: LaneRows  # Of an edge: how much it adds to its node.
     blame: LaneRows
+    most: LaneRows  # One row: the most blame that any equation hands down.
     block: LaneRows  # One row: the first block with an equation that is not flat.
 
 
 def new_smear(tape: Tape) -> Smear:
     rows = {name: lane_rows(tape.nodes) for name in ("moves", "bend", "noise", "blame")}
-    return Smear(part=lane_rows(len(tape.arg)), block=lane_rows(1), **rows)
+    return Smear(part=lane_rows(len(tape.arg)), most=lane_rows(1), block=lane_rows(1), **rows)
 
 
 @inline
@@ -86,8 +88,8 @@ def _estimate(tape: Tape, scratch: Ranges, smear: Smear, k: int, weight: float) 
 
 
 @kernel
-def assign_blame(tape: Tape, ranges: Ranges, scratch: Ranges, smear: Smear, weight: float) -> None:
-    """Fill in `smear.blame` of the unknowns. `weight` is what a linear effect counts beside bend."""
+def assign_blame(tape: Tape, ranges: Ranges, scratch: Ranges, smear: Smear, tuning: Tuning) -> None:
+    """Fill in `smear.blame` of the unknowns."""
     zero, blame = full(0.0), smear.blame
     for k in range(tape.leaves):
         x = ranges.value[k]
@@ -97,9 +99,9 @@ def assign_blame(tape: Tape, ranges: Ranges, scratch: Ranges, smear: Smear, weig
         smear.noise[k] = select(smear.moves[k] > 0.0, EPS * mignitude(x), reach)
         smear.bend[k], blame[k] = zero, zero
     for k in range(tape.leaves, tape.nodes):
-        _estimate(tape, scratch, smear, k, weight)
+        _estimate(tape, scratch, smear, k, tuning.smear)
         blame[k] = zero
-    block = full(INF)
+    block, most = full(INF), zero
     for i in range(tape.m):
         # The equation stands for its first alternative that is known to be zero, or else for itself.
         open_ = zero == 0.0
@@ -107,10 +109,14 @@ def assign_blame(tape: Tape, ranges: Ranges, scratch: Ranges, smear: Smear, weig
             k = tape.kept[tape.alternative[a]] if a < tape.alternative_first[i + 1] else tape.output[i]
             chosen = open_ & (ranges.value[k].lo == 0.0) & (ranges.value[k].hi == 0.0)
             bent = chosen & (smear.bend[k] > FLAT * smear.noise[k])
-            blame[k] += select(bent, 1.0, 0.0)
+            # Splitting does little for an equation that is nearly linear already.
+            curved = minimum(smear.bend[k] / smear.moves[k], 1.0)
+            unit = select(bent, curved / (curved + tuning.curved), 0.0)
+            blame[k] += unit
+            most = maximum(unit, most)
             block = select(bent, minimum(block, tape.equation_block[i]), block)
             open_ &= ~chosen
-    smear.block[0] = block
+    smear.block[0], smear.most[0] = block, most
     for k in range(tape.nodes - 1, tape.leaves - 1, -1):
         total = full(TINY)
         for e in range(tape.first[k], tape.first[k + 1]):

@@ -107,7 +107,7 @@ def _pass(task: Task, worker: Worker, count: int) -> None:
         return
     for j in range(tape.n):
         worker.widths[j] = select(splittable(ranges.value[j]), clipped_width(ranges.value[j]), 0.0)
-    linearise(tape, ranges, worker.model, tuning.useless)
+    linearise(tape, ranges, worker.model)
     unfinished = 0
     for box in range(count):
         if ranges.alive >> box & 1:

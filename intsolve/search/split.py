@@ -36,7 +36,7 @@ def _choose(task: Task, worker: Worker, floors: Lanes) -> tuple[Lanes, Lanes, in
     cover = 0.0 if task.xtol > 0.0 and tape.m < tape.n else COVER
     best, choice, chosen_size, far = full(0.0), full(-1.0), full(0.0), 0
     for j in range(tape.n):
-        x, blame = worker.ranges.value[j], smear.blame[j]
+        x, blame = worker.ranges.value[j], smear.blame[j] / smear.most[0]
         size = minimum((x.hi - x.lo) / minimum(magnitude(x) + 1.0, task.extent[j]), 2.0)
         # A trace of blame is no reason to split: the equation's trouble lies with another unknown.
         urgent = select(smear.block[0] == tape.variable_block[j], task.tuning.focus, 1.0)
@@ -95,7 +95,7 @@ def split(task: Task, worker: Worker, again: int, unfinished: int) -> None:
     """
     tape, ranges = task.tape, worker.ranges
     width, stride = tape.width, 2 * tape.width + EXTRA
-    assign_blame(tape, ranges, worker.slices, worker.smear, task.tuning.smear)
+    assign_blame(tape, ranges, worker.slices, worker.smear, task.tuning)
     floors = full(0.0)
     for b in range(WIDTH):
         if ranges.alive >> b & 1:

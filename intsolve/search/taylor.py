@@ -113,8 +113,8 @@ def _mean_value(tape: Tape, ranges: Ranges, model: Model, k: int) -> Span:
 
 
 @kernel
-def linearise(tape: Tape, ranges: Ranges, model: Model, useless: float) -> None:
-    """Fill in the model. A line whose error exceeds `useless` times the node's radius is dropped."""
+def linearise(tape: Tape, ranges: Ranges, model: Model) -> None:
+    """Fill in the model. A node whose line is not finite gets none."""
     middle, reach, slope, arg = model.centre, model.radius, model.slope, tape.arg
     dust = full(1.0)
     for k in range(tape.nodes):
@@ -163,8 +163,6 @@ def linearise(tape: Tape, ranges: Ranges, model: Model, useless: float) -> None:
         # The share of gamma pays for the rounding of the sweeps that will combine these relations.
         total = muladd(moved + error, tape.gamma, error + noise + TINY)
         keep = total < INF  # False for NaN.
-        if op != LINEAR:
-            keep &= (error <= useless * r) | (error <= 1e-6 * moved + 64.0 * noise)
         if ~bits(keep) & ranges.alive:
             for e in range(begin, end):
                 slope[e] = select(keep, slope[e], 0.0)

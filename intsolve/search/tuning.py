@@ -6,11 +6,11 @@ from intsolve.interval.kernel import Struct
 class Tuning(Struct):
     ratio: float
     revisions: int
-    useless: float
     pivot_worth: float
     simplex_worth: float
     again: float
     smear: float
+    curved: float
     focus: float
     wide: float
     branch: int
@@ -29,11 +29,11 @@ class Tuning(Struct):
 DEFAULTS = {
     "ratio": 0.9,
     "revisions": 20,
-    "useless": 2.0,
     "pivot_worth": 1.0,
     "simplex_worth": 0.8,
     "again": 0.4,
-    "smear": 1.0,
+    "curved": 0.003,
+    "smear": 0.5,
     "focus": 1e3,
     "wide": 1e10,
     "shared": 1,
