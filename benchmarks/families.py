@@ -72,7 +72,10 @@ def power_flow(n):
     rows = []
     for i in range(n):
         de, df = (f"(2*{v[i]} - {v[i - 1]} - {v[i + 1]})" for v in (e, f))
-        rows += [f"{e[i]}*{df} - {f[i]}*{de} + {load[i, 0]:.3f}", f"{e[i]}*{de} + {f[i]}*{df} + {load[i, 1] / 4:.4f}"]
+        rows += [
+            f"{e[i]}*{df} - {f[i]}*{de} + {load[i, 0]:.3f}",
+            f"{e[i]}*{de} + {f[i]}*{df} + {load[i, 1] / 4:.4f}",
+        ]
     return minibex([(-2, 2)] * (2 * n), rows)
 
 
@@ -80,7 +83,9 @@ def lotka_volterra(n):
     """Rest points of n competing species, or firms: x * (r - A x) = 0."""
     random, x = np.random.default_rng(n), unknowns(n)
     growth, competition = random.uniform(0.5, 1.5, n), np.eye(n) + random.uniform(0, 0.6, (n, n))
-    return minibex([(-0.5, 10)] * n, [f"{x[i]}*({growth[i]:.3f} - {dot(competition[i], x)})" for i in range(n)])
+    return minibex(
+        [(-0.5, 10)] * n, [f"{x[i]}*({growth[i]:.3f} - {dot(competition[i], x)})" for i in range(n)]
+    )
 
 
 def social_interactions(n):
@@ -94,7 +99,9 @@ def entry_game(n):
     """Entry probabilities of n firms with private logit shocks."""
     random, p = np.random.default_rng(n), unknowns(n)
     profit, rivalry = random.uniform(3, 5, n), random.uniform(4, 7, (n, n)) * (1 - np.eye(n))
-    return minibex([(0, 1)] * n, [f"{p[i]} - 1/(1 + exp({dot(rivalry[i], p)} - {profit[i]:.3f}))" for i in range(n)])
+    return minibex(
+        [(0, 1)] * n, [f"{p[i]} - 1/(1 + exp({dot(rivalry[i], p)} - {profit[i]:.3f}))" for i in range(n)]
+    )
 
 
 def bertrand(n):

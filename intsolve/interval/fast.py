@@ -155,7 +155,7 @@ def mul_reverse(z: Span, b: Span, x: Span) -> Span:
 
 @inline
 def term(a: Span, coefficient: float, wobble: float) -> Span:
-    """`coefficient * a`, widened by the relative margin `wobble`, for use in a sum.
+    """`coefficient * a`, widened by the relative margin `wobble`, for use in a sum. Neither may be 0.
 
     Adding k such terms in any order errs by at most (k - 1) EPS / 2 times each term's size. If the
     margin covers that too, the plain rounded sum of the ends is an enclosure, underflow apart.

@@ -18,23 +18,19 @@ from intsolve.search.split import split
 from intsolve.search.state import OUTPUT, Task, Worker
 from intsolve.search.taylor import linearise
 
-LONGEST_STEP = 3e6  # Effort after which a step gives up its box: some tens of milliseconds.
+LONGEST_STEP = 2e6  # Effort after which a step gives up its box: some tens of milliseconds.
 HANDOVER = 2e4  # About what it costs to hand boxes to another thread.
+FULL_BLOCK = 100  # With more unknowns than this, blocks shrink, so that limits are looked at in time.
 SAVINGS = 20.0  # No account holds more than this many rewards.
 
 
 @helper
-def _propagate_all(task: Task, worker: Worker) -> None:
-    wake_all(task.tape, worker.ranges)
-    propagate(task.tape, worker.ranges, task.tuning.ratio, task.tuning.revisions * task.tape.trees)
-
-
-@helper
-def _shave_box(task: Task, worker: Worker, box: int, unit: float) -> bool:
-    """Shave by each unknown that has credit, until a whole round gains little. Return whether any did."""
+def _shave_box(task: Task, worker: Worker, box: int, unit: float) -> None:
+    """Shave by each unknown that has credit, until a whole round gains little."""
     tape, tuning, slices, credit = task.tape, task.tuning, worker.slices, worker.shave_credit
-    reward, stop = tuning.shave_reward * unit, slices.effort + LONGEST_STEP
-    income = tuning.shave_share * unit / tape.n
+    reward, stop = tuning.shave_reward * min(tape.n, 12) * unit, slices.effort + LONGEST_STEP
+    income = unit * (tuning.shave_share / tape.n + (0.0 if worker.shaved else tuning.shave_start))
+    worker.shaved = 1
     for j in range(tape.n):
         credit[j] = min(credit[j] + income, SAVINGS * reward)
     idle, started = 0, False
@@ -46,16 +42,15 @@ def _shave_box(task: Task, worker: Worker, box: int, unit: float) -> bool:
                 spread(tape, worker.ranges, slices, box, worker.shaved_widths)
                 started = True
             before = slices.effort
-            gain = shave(tape, slices, j, worker.shaved_widths, tuning.shave_ratio, tuning.wide)
-            credit[j] += reward * (gain if slices.alive else tuning.kill) - (slices.effort - before)
+            gain = shave(tape, slices, j, worker.shaved_widths, tuning.ratio, tuning.wide)
+            credit[j] += reward * (gain if slices.alive else 1.0) - (slices.effort - before)
             if not slices.alive:
                 worker.ranges.alive &= ~(1 << box)
-                return False
+                return
             if gain > 0.5:
                 idle = 0
     if started:
         gather(tape, worker.ranges, slices, box)
-    return started
 
 
 @helper
@@ -74,13 +69,13 @@ def _linear_steps(task: Task, worker: Worker, box: int, unit: float) -> int:
     tape, tuning, model, tableau = task.tape, task.tuning, worker.model, worker.tableau
     before = tableau.effort
     alive = gauss_seidel(tape, model, tableau, box, tuning.pivot_worth, tape.shared_count * tuning.shared)
-    gain = _narrowing(task, worker, box) if alive else tuning.kill
+    gain = _narrowing(task, worker, box) if alive else 1.0
     reward, cost = tuning.linear_reward * unit, tableau.effort - before
     worker.simplex_credit += tuning.simplex_share * (unit + cost)
     if alive and worker.simplex_credit > 0.0 and gain < 0.9 * tape.n:
         before = tableau.effort
         alive = simplex(tape, model, tableau, box, tuning.simplex_worth, LONGEST_STEP)
-        more = _narrowing(task, worker, box) - gain if alive else tuning.kill
+        more = _narrowing(task, worker, box) - gain if alive else 1.0
         price = tuning.simplex_reward * (unit + cost)
         worker.simplex_credit = min(
             worker.simplex_credit + price * more - (tableau.effort - before), SAVINGS * price
@@ -91,20 +86,26 @@ def _linear_steps(task: Task, worker: Worker, box: int, unit: float) -> int:
 
 
 @helper
+def _shrunk(task: Task, worker: Worker) -> int:
+    """The lanes whose volume has fallen so much since propagation that they need no more this pass."""
+    volume = full(1.0)
+    for j in range(task.tape.n):
+        volume *= select(
+            worker.widths[j] > 0.0, clipped_width(worker.ranges.value[j]) / worker.widths[j], 1.0
+        )
+    return bits(volume < task.tuning.again)
+
+
+@helper
 def _pass(task: Task, worker: Worker, count: int) -> None:
     tape, tuning, ranges = task.tape, task.tuning, worker.ranges
     before = ranges.effort
     load(tape, task.parameters, worker.block, count, ranges)
-    _propagate_all(task, worker)
-    unit = (ranges.effort - before + 6.0 * tape.nodes) / count  # About what a plain pass costs a box.
-    shaved = False
-    for box in range(count):
-        if ranges.alive >> box & 1:
-            shaved |= _shave_box(task, worker, box, unit)
-    if shaved and ranges.alive:
-        _propagate_all(task, worker)
+    wake_all(tape, ranges)
+    propagate(tape, ranges, tuning.ratio, tuning.revisions * tape.trees)
     if not ranges.alive:
         return
+    unit = (ranges.effort - before + 6.0 * tape.nodes) / count  # About what a plain pass costs a box.
     for j in range(tape.n):
         worker.widths[j] = select(splittable(ranges.value[j]), clipped_width(ranges.value[j]), 0.0)
     linearise(tape, ranges, worker.model)
@@ -116,21 +117,24 @@ def _pass(task: Task, worker: Worker, count: int) -> None:
                 unfinished |= 1 << box
             elif not _linear_steps(task, worker, box, unit):
                 ranges.alive &= ~(1 << box)
+    # Shaving comes last, so that it earns nothing for what the cheaper steps would have done.
+    stuck = ranges.alive & ~_shrunk(task, worker)
+    for box in range(count):
+        if stuck >> box & 1:
+            _shave_box(task, worker, box, unit)
     if ranges.alive:
-        volume = full(1.0)
-        for j in range(tape.n):
-            volume *= select(worker.widths[j] > 0.0, clipped_width(ranges.value[j]) / worker.widths[j], 1.0)
-        split(task, worker, bits(volume < tuning.again), unfinished)
+        split(task, worker, _shrunk(task, worker), unfinished)
 
 
 @kernel
 def advance(task: Task, worker: Worker, boxes: int, effort: float) -> None:
     """Search depth first for about this many `boxes` or this much `effort`, or until Python is needed."""
     stride, last = 2 * task.tape.width + EXTRA, worker.processed + boxes
+    most = max(1, min(WIDTH, FULL_BLOCK * WIDTH // task.tape.n))
     headroom = WIDTH * (task.tape.width + 2)
     start = worker.ranges.effort + worker.slices.effort + worker.tableau.effort
     while 0 < worker.size <= worker.capacity - headroom and worker.output_size < OUTPUT:
-        count = min(worker.size, WIDTH, last - worker.processed)
+        count = min(worker.size, most, last - worker.processed)
         worker.size -= count
         worker.processed += count
         taken = shift(worker.stack, worker.size * stride)

@@ -48,6 +48,7 @@ class Worker(Struct):
 
     # Each costly step runs while it has credit, which it earns by narrowing boxes.
     shave_credit: Floats  # For each unknown.
+    shaved: int  # Whether shaving has begun.
     cursor: int
     linear_credit: float
     simplex_credit: float
