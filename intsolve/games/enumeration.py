@@ -1,10 +1,11 @@
 """Support enumeration: the interval search on every support that dominance leaves, then exact tie-breaks."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from intsolve.games.indifference import enclose_strategies, new_job, scaled_gains, strategies_at
+from intsolve.games.indifference import enclose_strategies, new_job, scaled_gains, strategies_at, two_by_two
 from intsolve.games.ledger import Doubt, Ledger
 from intsolve.games.singular import CLEAR, singular_points
 from intsolve.games.supports import Sieve, Supports, count_supports
@@ -30,28 +31,26 @@ class Enumeration:
         self, payoffs: np.ndarray, ledger: Ledger, limits: Limits, checkpoint: Callable[[], None]
     ) -> None:
         self.payoffs, self.ledger, self.limits, self.checkpoint = payoffs, ledger, limits, checkpoint
+        self.counts = payoffs.shape[2:]
         ordered = np.sort(payoffs.reshape(*payoffs.shape[:2], -1), axis=2)
         self.tied = (ordered[..., 1:] == ordered[..., :-1]).any(axis=(1, 2))
         self.degenerate = np.zeros(len(payoffs), np.int64)
 
     def run(self, report: Callable[[float], None]) -> None:
-        sieve, done = Sieve(self.payoffs), 0
-        total = count_supports(sieve.counts)
-        for shape in filter(self.wanted, sieve.shapes()):
-            for supports, tested in sieve.survivors(shape):
-                self.checkpoint()
-                step = max(TABLE // (sum(sieve.counts) * int(np.prod(shape))), 1)
-                for start in range(0, len(supports), step):
-                    self.solve(supports[start : start + step])
-                done += tested
-                report(done / total)
-                if (self.ledger.doubts & Doubt.ABANDONED).all():
-                    return
+        sieve = Sieve(self.payoffs)
+        for supports in sieve.survivors(self.wanted, self.checkpoint):
+            step = max(TABLE // (sum(self.counts) * math.prod(supports.sizes)), 1)
+            for start in range(0, len(supports), step):
+                self.solve(supports[start : start + step])
+            report(sieve.tested / count_supports(self.counts))
+            if (self.ledger.doubts & Doubt.ABANDONED).all():
+                return
 
     def wanted(self, shape: tuple[int, ...]) -> bool:
         return True
 
     def solve(self, supports: Supports) -> None:
+        supports = self.without_easy(supports)
         tied = self.tied[supports.game]
         self._search(supports[~tied], 0)
         rest, step = supports[tied], max(64, 8 * len(self.payoffs))
@@ -60,6 +59,17 @@ class Enumeration:
             hopeless = self.degenerate[piece.game] >= DEGENERATE_SUPPORTS
             self.ledger.doubts[piece.game[hopeless]] |= Doubt.ABANDONED
             self._search(piece[~hopeless], TRIAL if supports.mixers > 2 else LINEAR_TRIAL)
+
+    def without_easy(self, supports: Supports) -> Supports:
+        """Settle the supports that a formula decides, and return the rest."""
+        if supports.sizes[:2] != [2, 2] or supports.mixers > 2:
+            return supports
+        gains, spoilt = scaled_gains(supports, self.payoffs)
+        shares, accepted, rejected = two_by_two(gains)
+        found, shares = supports[accepted & ~spoilt], shares[accepted & ~spoilt]
+        padding = np.ones((3, len(found), len(self.counts) - 2))
+        self._enter_profiles(found, np.dstack([np.stack([shares.mid, shares.lo, shares.hi]), padding]), True)
+        return supports[spoilt | ~(accepted | rejected)]
 
     def _search(self, supports: Supports, row_limit: int) -> None:
         if not len(supports):
@@ -90,7 +100,7 @@ class Enumeration:
         self.checkpoint()
         profiles, doubt = ExactSupport(support, self.payoffs, self.checkpoint).solve_linear()
         for profile in profiles:
-            self.ledger.add_exact(support.game[0], profile, support.columns()[0])
+            self.ledger.add_exact(support.game[0], profile, support.columns(self.counts)[0])
         self._doubt(support, doubt)
 
     def _settle(self, support: Supports, gains: list[Floats], found: Findings, row: int, trial: bool) -> bool:
@@ -115,7 +125,7 @@ class Enumeration:
             doubt |= Doubt.SINGULAR if not unique else Doubt(0) if guess else Doubt.TIE
             inside = inside if unique else inside[:0]
             if guess and guess[1]:
-                self.ledger.add_exact(support.game[0], guess[0], support.columns()[0])
+                self.ledger.add_exact(support.game[0], guess[0], support.columns(self.counts)[0])
             elif not guess and enclose_strategies(support.sizes, root.lo, root.hi)[0].min() > 0:
                 self.enter(support, root, proved=False)  # On the edge, a smaller support would list it.
         if len(inside):
@@ -134,8 +144,11 @@ class Enumeration:
     def _enter_boxes(self, supports: Supports, x: Floats, lo: Floats, hi: Floats, proved: bool) -> None:
         lower, upper = enclose_strategies(supports.sizes, lo, hi)
         point = np.clip(np.hstack(strategies_at(supports.sizes, x)), lower, upper)
+        self._enter_profiles(supports, np.stack([point, lower, upper]), proved)
+
+    def _enter_profiles(self, supports: Supports, played: Floats, proved: bool) -> None:
         profiles = np.zeros((3, len(supports), self.ledger.width))
-        profiles[:, np.arange(len(supports))[:, None], supports.columns()] = point, lower, upper
+        profiles[:, np.arange(len(supports))[:, None], supports.columns(self.counts)] = played
         self.ledger.add(supports.game, profiles, proved=proved)
 
 

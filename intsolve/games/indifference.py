@@ -59,8 +59,8 @@ def scaled_gains(supports: Supports, payoffs: np.ndarray) -> tuple[list[Floats],
     Each action's gains are scaled by a power of two to at most 1, and rounded once in all.
     """
     result, spoilt = [], np.zeros(len(supports), bool)
-    for i, (size, actions) in enumerate(supports.layout):
-        own = supports.payoffs_of(payoffs, i).reshape(len(supports), actions, -1)
+    for i, size in enumerate(supports.sizes):
+        own = supports.payoffs_of(payoffs, i)
         gains = own[:, 1:] - own[:, :1]
         largest = np.abs(gains).max(axis=2, keepdims=True)
         if gains.dtype == object:
@@ -81,6 +81,29 @@ def new_job(layout: Layout, gains: list[Floats]) -> Job:
     table = np.hstack([block.reshape(len(block), -1) for block in gains])
     zeros, ones = np.zeros(tape.n), np.ones(tape.n)
     return Job(system, tape, Bounds(zeros, ones, zeros, ones), table)
+
+
+def two_by_two(gains: list[Floats]) -> tuple[Interval, np.ndarray, np.ndarray]:
+    """Where just two players mix, over two actions each, their four probabilities have a formula.
+
+    Return those, the rows where they are proved to be the one equilibrium, and the rows proved to have none.
+    """
+    rounding = Interval(float(1 - ROUNDING), float(1 + ROUNDING))
+    # Each mixes so as to leave the other indifferent: in inverse proportion to two gains of opposite sign.
+    pairs = np.stack([gains[1][:, 0], gains[0][:, 0]], axis=1)
+    regular = (np.sign(pairs).prod(axis=2) < 0).all(axis=1)
+    weights = rounding * np.where(regular[:, None, None], np.abs(pairs[..., ::-1]), 1.0)
+    shares = weights / (weights[..., :1] + weights[..., 1:])
+    x, y = shares[:, 0], shares[:, 1]
+    both = (x[:, :, None] * y[:, None, :]).reshape(-1, 4)
+    accepted, rejected = regular.copy(), np.zeros(len(regular), bool)
+    for chances, deviations in (y, gains[0][:, 1:]), (x, gains[1][:, 1:]), *((both, g) for g in gains[2:]):
+        if deviations.size:
+            gain = ((rounding * chances)[:, None, :] * deviations).sum(axis=2)
+            accepted &= (gain.hi <= 0).all(axis=1)
+            rejected |= (gain.lo > 0).any(axis=1)
+    shares = shares.reshape(-1, 4)
+    return Interval.unchecked(shares.lo, np.minimum(shares.hi, 1.0)), accepted, rejected & regular
 
 
 def by_player(sizes: list[int], unknowns: np.ndarray) -> list[np.ndarray]:

@@ -34,6 +34,7 @@ class Scan(Enumeration):
         return 2 * (max(shape) - 1) <= sum(shape) - len(shape)
 
     def solve(self, supports: Supports) -> None:
+        supports = self.without_easy(supports)
         starts = self.starts if supports.mixers > 2 else 1  # With two, the equations are linear.
         step = SEEDS // starts + 1
         for first in range(0, len(supports), step):

@@ -5,9 +5,9 @@ exactly one. Throughout, `payoffs` has shape (games, players, n1, ..., nN).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from intsolve.interval.inline import Ints
 
 BLOCK = 2**19  # Supports, of all games together, that are tested at once.
+ENOUGH = 1024  # Supports that are worth a search of their own.
 
 Layout = tuple[tuple[int, int], ...]  # For each player, the numbers of actions played and of all actions.
 
@@ -29,7 +30,7 @@ def undominated(payoffs: np.ndarray) -> tuple[np.ndarray, list[Ints]]:
     """Remove, again and again, the actions that are strictly dominated in every game. Say which are left."""
     kept, i, idle = [np.arange(count) for count in payoffs.shape[2:]], 0, 0
     while idle < len(kept):
-        own = _own_first(payoffs, i).reshape(len(payoffs), len(kept[i]), -1)
+        own = np.moveaxis(payoffs[:, i], i + 1, 1).reshape(len(payoffs), len(kept[i]), -1)
         beaten = np.zeros(own.shape[:2], bool)
         for better in range(len(kept[i])):
             beaten |= (own[:, better, None] > own).all(axis=2)
@@ -40,31 +41,27 @@ def undominated(payoffs: np.ndarray) -> tuple[np.ndarray, list[Ints]]:
     return payoffs, kept
 
 
-def _own_first(payoffs: np.ndarray, player: int) -> np.ndarray:
-    return np.moveaxis(payoffs[:, player], player + 1, 1)
-
-
 def count_supports(counts: tuple[int, ...]) -> int:
     return math.prod(2**count - 1 for count in counts)
 
 
 @dataclass(frozen=True)
 class Supports:
-    """Supports of one shape, one a row. Players with the largest supports come first.
+    """Supports of one layout, one a row. In each row the players with the largest supports come first.
 
-    So shapes that differ only in the order of the players have one `layout`, and share their equations.
+    So supports that differ only in the order of the players share their equations, and one search.
     """
 
     layout: Layout
-    players: tuple[int, ...]
     game: Ints
-    actions: tuple[Ints, ...]  # For each player (rows, all actions), with those played first.
+    players: Ints  # (rows, players): who stands in each place of the layout.
+    actions: tuple[Ints, ...]  # For each place (rows, all actions), with those played first.
 
     def __len__(self) -> int:
         return len(self.game)
 
     def __getitem__(self, rows: Any) -> "Supports":
-        return Supports(self.layout, self.players, self.game[rows], tuple(a[rows] for a in self.actions))
+        return Supports(self.layout, self.game[rows], self.players[rows], tuple(a[rows] for a in self.actions))
 
     @property
     def sizes(self) -> list[int]:
@@ -74,22 +71,27 @@ class Supports:
     def mixers(self) -> int:
         return sum(size > 1 for size in self.sizes)
 
-    def columns(self) -> Ints:
+    def columns(self, counts: tuple[int, ...]) -> Ints:
         """Where the actions played stand in a profile, shape (rows, sum of sizes)."""
-        counts = np.array([count for _, count in self.layout])
-        starts = [counts[np.less(self.players, player)].sum() for player in self.players]
-        return np.hstack([s + a[:, :k] for s, a, k in zip(starts, self.actions, self.sizes, strict=True)])
+        starts = np.cumsum([0, *counts])[self.players]
+        return np.hstack([starts[:, [i]] + self.actions[i][:, :size] for i, size in enumerate(self.sizes)])
 
-    def payoffs_of(self, payoffs: np.ndarray, i: int) -> np.ndarray:
-        """The `i`th player's payoffs. The axes are rows, all own actions, the others' actions played."""
-        index: dict[int, Ints] = {}
-        axes = [i, *(j for j in range(len(self.players)) if j != i)]
-        for axis, j in enumerate(axes):
-            chosen = self.actions[j] if j == i else self.actions[j][:, : self.layout[j][0]]
-            spread = [chosen.shape[1] if axis == other else 1 for other in range(len(axes))]
-            index[self.players[j]] = chosen.reshape(len(self), *spread)
-        game = self.game.reshape(-1, *[1] * len(axes))
-        return payoffs[game, self.players[i], *(index[player] for player in sorted(index))]
+    def payoffs_of(self, payoffs: np.ndarray, place: int) -> np.ndarray:
+        """One player's payoffs, shape (rows, all own actions, the others' profiles of actions played)."""
+        strides = np.cumprod([1, *payoffs.shape[:0:-1]])[::-1]
+        steps = strides[2:][self.players]
+        index = (self.game * strides[0] + self.players[:, place] * strides[1])[:, None]
+        for i, size in enumerate(self.sizes):
+            if i != place:
+                moves = steps[:, [i]] * self.actions[i][:, :size]
+                index = (index[:, :, None] + moves[:, None]).reshape(len(self), -1)
+        return payoffs.take(index[:, None] + (steps[:, [place]] * self.actions[place])[:, :, None])
+
+
+def _join(parts: list[Supports]) -> Supports:
+    arrays = zip(*((part.game, part.players, *part.actions) for part in parts), strict=True)
+    game, players, *actions = map(np.concatenate, arrays)
+    return Supports(parts[0].layout, game, players, tuple(actions))
 
 
 class Sieve:
@@ -98,31 +100,54 @@ class Sieve:
     """
 
     def __init__(self, payoffs: np.ndarray) -> None:
-        self.games, self.counts = len(payoffs), payoffs.shape[2:]
-        owns = (_own_first(payoffs, i) for i in range(len(self.counts)))
-        self._worse = [own[:, :, None] < own[:, None] for own in owns]
+        self.games, self.counts, self.tested = len(payoffs), payoffs.shape[2:], 0
+        # The axes are the others' actions, an own action, an alternative to it, and the games.
+        owns = (np.moveaxis(payoffs[:, i], (i + 1, 0), (-2, -1)) for i in range(len(self.counts)))
+        self._worse = [np.ascontiguousarray(own[..., None, :] < own[..., None, :, :]) for own in owns]
 
-    def shapes(self) -> list[tuple[int, ...]]:
-        """The sizes of the players' supports where someone mixes, smallest first."""
-        return sorted((tuple(k + 1 for k in shape) for shape in np.ndindex(*self.counts)), key=sum)[1:]
+    def survivors(
+        self, wanted: Callable[[tuple[int, ...]], bool], checkpoint: Callable[[], None]
+    ) -> Iterator[Supports]:
+        """The supports that pass, smallest first, of those where someone mixes and the sizes are `wanted`.
 
-    def survivors(self, shape: tuple[int, ...]) -> Iterator[tuple[Supports, int]]:
-        """Blocks of the supports of this shape that pass, each with how many were tested in a game."""
-        players = tuple(sorted(range(len(shape)), key=lambda i: (-shape[i], -self.counts[i])))
-        layout = tuple((shape[i], self.counts[i]) for i in players)
-        for members in _blocks(list(zip(shape, self.counts, strict=True)), max(BLOCK // self.games, 1)):
-            game, *chosen = np.nonzero(self._passes(members))
-            actions = tuple(np.argsort(-members[i], axis=1, kind="stable")[chosen[i]] for i in players)
-            yield Supports(layout, players, game, actions), math.prod(map(len, members))
+        `tested` counts the supports of one game that have been looked at so far.
+        """
+        shapes: dict[Layout, list[tuple[int, ...]]] = {}
+        for shape in sorted(product(*(range(1, count + 1) for count in self.counts)), key=sum)[1:]:
+            if wanted(shape):
+                layout = tuple(sorted(zip(shape, self.counts, strict=True), reverse=True))
+                shapes.setdefault(layout, []).append(shape)
+        for layout, alike in shapes.items():
+            parts: list[Supports] = []
+            for part in (part for shape in alike for part in self._of_shape(shape, layout)):
+                checkpoint()
+                parts += [part] if len(part) else []
+                if sum(map(len, parts)) > ENOUGH:
+                    yield _join(parts)
+                    parts = []
+            if parts:
+                yield _join(parts)
+
+    def _of_shape(self, shape: tuple[int, ...], layout: Layout) -> Iterator[Supports]:
+        pairs = list(zip(shape, self.counts, strict=True))
+        order = sorted(range(len(shape)), key=pairs.__getitem__, reverse=True)
+        for members in _blocks(pairs, max(BLOCK // self.games, 1)):
+            *chosen, game = np.nonzero(self._passes(members))
+            actions = tuple(np.argsort(-members[i], axis=1, kind="stable")[chosen[i]] for i in order)
+            self.tested += math.prod(map(len, members))
+            yield Supports(layout, game, np.full((len(game), len(order)), order), actions)
 
     def _passes(self, members: list[np.ndarray]) -> np.ndarray:
-        passes = np.ones((self.games, *map(len, members)), bool)
+        """The axes are each player's subsets, and the games. Only the signs of the float sums matter."""
+        passes = np.ones((*map(len, members), self.games), bool)
         for i, worse in enumerate(self._worse):
-            for others in members[:i] + members[i + 1 :]:
-                worse = np.tensordot(worse, others, axes=(3, 1))
-            ever_worse = worse > 0
-            dominated = (ever_worse & ~ever_worse.swapaxes(1, 2)).any(axis=2)
-            passes &= np.moveaxis(np.tensordot(dominated, members[i], axes=(1, 1)), -1, i + 1) == 0
+            others, count, combined = members[:i] + members[i + 1 :], self.counts[i], 1
+            for subsets in others:
+                worse = subsets @ worse.reshape(combined, subsets.shape[1], -1)
+                combined *= len(subsets)
+            ever_worse = worse.reshape(*map(len, others), count, count, self.games) > 0
+            dominated = (ever_worse & ~ever_worse.swapaxes(-3, -2)).any(axis=-2)
+            passes &= np.moveaxis(members[i] @ dominated == 0, -2, i)
         return passes
 
 

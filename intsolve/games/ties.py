@@ -26,7 +26,10 @@ class ExactSupport:
     def __init__(self, support: Supports, payoffs: np.ndarray, checkpoint: Callable[[], None]) -> None:
         self.sizes, self.mixers, self.checkpoint = support.sizes, support.mixers, checkpoint
         owns = (integers(support.payoffs_of(payoffs, i)[0]) for i in range(len(self.sizes)))
-        self.gains = [own[1:] - own[:1] for own in owns]
+        # The axes are the own actions but the first, and then each other player's actions played.
+        self.gains = [
+            (own[1:] - own[:1]).reshape(-1, *self.sizes[:i], *self.sizes[i + 1 :]) for i, own in enumerate(owns)
+        ]
 
     def guess(self, lo: Floats, hi: Floats) -> tuple[Profile, bool] | None:
         """A zero in this box that has short fractions, if there is one, and whether it is an equilibrium."""
