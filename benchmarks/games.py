@@ -31,7 +31,7 @@ def gambit(payoffs):
     built = [pygambit.StrategicGame.from_arrays(*game) for game in payoffs]
     seconds, results = timed(lambda: [pygambit.nash.enumpoly_solve(game) for game in built])
     return seconds, [
-        [[float(share) for _, strategy in profile for _, share in strategy] for profile in result.equilibria]
+        [[float(share) for strategy in profile for _, share in strategy] for profile in result.equilibria]
         for result in results
     ]
 
@@ -56,7 +56,9 @@ def main():
     seconds, found = timed(games.nash_many, payoffs, threads=threads)
     peer_seconds, theirs = gambit(payoffs[:PEER_BATCH])
     rate, peer_rate = BATCH / seconds, PEER_BATCH / peer_seconds
-    print(f"2x2x2 batch: {rate:,.0f} games/s, Gambit {peer_rate:,.0f}, ratio {rate / peer_rate:.1f} (target 10)")
+    print(
+        f"2x2x2 batch: {rate:,.0f} games/s, Gambit {peer_rate:,.0f}, ratio {rate / peer_rate:.1f} (target 10)"
+    )
     print(f"  {found.certified.sum():,} of {BATCH:,} certified")
     compare(found, theirs)
 
@@ -66,7 +68,9 @@ def main():
     times = np.array([[seconds for seconds, _ in side] for side in (ours, peers)])
     (mine, peer), ratios = 1000 * np.median(times, axis=1), times[1] / times[0]
     print(f"one 3x3x3 game: median {mine:.0f} ms, Gambit {peer:.0f} ms")
-    print(f"  ratio: median {np.median(ratios):.1f}, from {ratios.min():.1f} to {ratios.max():.1f} (target 1)")
+    print(
+        f"  ratio: median {np.median(ratios):.1f}, from {ratios.min():.1f} to {ratios.max():.1f} (target 1)"
+    )
     print(f"  {sum(found.certified for _, found in ours)} of {SINGLES} certified")
     compare([found for _, found in ours], [theirs[0] for _, theirs in peers])
 
@@ -74,7 +78,9 @@ def main():
         game = random.normal(size=(len(counts), *counts))
         for method in ("all", "scan")[: len(counts) - 1]:
             seconds, found = timed(games.nash, game, method=method, threads=threads)
-            print(f"one {'x'.join(map(str, counts))} game, {method}: {seconds:.2f} s, {len(found)} equilibria")
+            print(
+                f"one {'x'.join(map(str, counts))} game, {method}: {seconds:.2f} s, {len(found)} equilibria"
+            )
 
 
 if __name__ == "__main__":

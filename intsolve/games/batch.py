@@ -28,6 +28,7 @@ class Batch:
     starts: int
     generator: np.random.Generator
     report: Callable[[float], None]
+    share: float = 0.0
 
     def solve(self, payoffs: np.ndarray) -> tuple[Entries, Ints]:
         """The equilibria, sorted by game and then by profile, and each game's doubts."""
@@ -38,9 +39,11 @@ class Batch:
         waiting = np.flatnonzero(ledger.doubts == 0)
         size = max(CHUNK // (int(np.prod(counts)) if self.method == "pure" else count_supports(counts)), 1)
         done = 0
+        self.limits.report = lambda *_: self.report(self.share)
 
         def report(share: float) -> None:
-            self.report((done + share * len(games)) / len(waiting))
+            self.share = (done + share * len(games)) / len(waiting)
+            self.report(self.share)
 
         with suppress(Stopped):
             while len(games := waiting[done : done + size]):
@@ -56,6 +59,7 @@ class Batch:
         return entries[np.lexsort([*entries.x.round(10).T[::-1], entries.game])], ledger.doubts
 
     def _checkpoint(self) -> None:
+        self.report(self.share)  # Keeps a bar's clock going where the share done is not known.
         if self.limits.reached():
             raise Stopped
 

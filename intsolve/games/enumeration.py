@@ -124,10 +124,12 @@ class Enumeration:
             # In a box with one zero, a zero found exactly is that one, and settles which side it is on.
             doubt |= Doubt.SINGULAR if not unique else Doubt(0) if guess else Doubt.TIE
             inside = inside if unique else inside[:0]
+            # A smaller support lists what is on the edge, and the noise around that reaches some way in.
+            least = enclose_strategies(support.sizes, root.lo, root.hi)[0].min()
             if guess and guess[1]:
                 self.ledger.add_exact(support.game[0], guess[0], support.columns(self.counts)[0])
-            elif not guess and enclose_strategies(support.sizes, root.lo, root.hi)[0].min() > 0:
-                self.enter(support, root, proved=False)  # On the edge, a smaller support would list it.
+            elif not guess and least > (0.0 if unique else CLEAR):
+                self.enter(support, root, proved=False)
         if len(inside):
             self._enter_boxes(support, inside[:1], inside[:1], inside[:1], proved=False)
         self._doubt(support, doubt)

@@ -137,16 +137,8 @@ def _solve(
         load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
     limits = read_limits(timeout, None, None, threads)
     with Progress(progress, "nash") as bar, limits.catching_interrupts():
-        done = 0.0
-
-        def report(share: float) -> None:
-            nonlocal done
-            bar.update(done := share)
-
-        limits.report = lambda *_: bar.update(done)  # Keeps the bar's clock going on a hard support.
-        entries, doubts = Batch(method, limits, int(count), np.random.default_rng(seed), report).solve(
-            payoffs
-        )
+        batch = Batch(method, limits, int(count), np.random.default_rng(seed), bar.update)
+        entries, doubts = batch.solve(payoffs)
         found = ManyEquilibria(entries, doubts, payoffs, players, actions, pure_only=method == "pure")
     return found, limits.interrupted
 

@@ -61,7 +61,9 @@ class Supports:
         return len(self.game)
 
     def __getitem__(self, rows: Any) -> "Supports":
-        return Supports(self.layout, self.game[rows], self.players[rows], tuple(a[rows] for a in self.actions))
+        return Supports(
+            self.layout, self.game[rows], self.players[rows], tuple(a[rows] for a in self.actions)
+        )
 
     @property
     def sizes(self) -> list[int]:

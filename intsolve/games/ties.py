@@ -28,7 +28,8 @@ class ExactSupport:
         owns = (integers(support.payoffs_of(payoffs, i)[0]) for i in range(len(self.sizes)))
         # The axes are the own actions but the first, and then each other player's actions played.
         self.gains = [
-            (own[1:] - own[:1]).reshape(-1, *self.sizes[:i], *self.sizes[i + 1 :]) for i, own in enumerate(owns)
+            (own[1:] - own[:1]).reshape(-1, *self.sizes[:i], *self.sizes[i + 1 :])
+            for i, own in enumerate(owns)
         ]
 
     def guess(self, lo: Floats, hi: Floats) -> tuple[Profile, bool] | None:
