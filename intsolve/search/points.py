@@ -3,7 +3,8 @@
 import numpy as np
 
 from intsolve.expr.graph import Inequality, System
-from intsolve.expr.tape import LINEAR, MUL, SQUARE, Tape, build_tape
+from intsolve.expr.layout import LINEAR, MUL, SQUARE, Tape
+from intsolve.expr.tape import build_tape
 from intsolve.interval.inline import Floats, LaneRows, SpanRows, as_floats, lane_rows, span_rows
 from intsolve.interval.kernel import Struct, kernel
 from intsolve.interval.lanes import WIDTH, Span
