@@ -5,6 +5,7 @@ import pickle
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +13,10 @@ import numpy as np
 from intsolve.expr.bounds import Bounds, default_names, read_bounds, read_names
 from intsolve.expr.build import build_system, outside_level
 from intsolve.expr.graph import System
+from intsolve.expr.symbol import TraceError
 from intsolve.expr.sympy_reader import is_sympy
 from intsolve.expr.tape import Tape, build_tape
+from intsolve.inclusions import Inclusions, enclosures
 from intsolve.interval.kernel import load_all
 from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
@@ -27,6 +30,7 @@ from intsolve.search.job import Job
 from intsolve.search.limits import Limits
 from intsolve.search.merge import link
 from intsolve.search.newton import iterate
+from intsolve.search.plain import search_plainly
 from intsolve.search.rowwise import search_rows
 from intsolve.solutions import IncompleteWarning, Solutions
 
@@ -108,6 +112,10 @@ class Problem:
         self._traces: dict[Names | None, tuple[System, Tape]] = {}  # By the names of the parameters.
         self._failure: Exception | None = None  # Of tracing without parameters.
         self._parameters: Names | None = None
+        if isinstance(f, Inclusions) and parameters is None:
+            if constraints is not None:
+                raise ValueError("Inclusions take no constraints. Narrow the bounds, or filter the roots.")
+            return
         if parameters is not None:
             if isinstance(parameters, str) or np.iterable(parameters):
                 listed: Any = [parameters] if isinstance(parameters, str) else parameters
@@ -122,6 +130,10 @@ class Problem:
         except Exception as error:
             if not any(_functions(f, constraints)) and "Unknown name" not in str(error):
                 raise  # Neither parameters nor a scan could mend it.
+            if isinstance(error, TraceError):
+                error.add_note(
+                    "For a function that cannot be rewritten, see intsolve.scan and intsolve.Inclusions."
+                )
             self._failure = error
 
     @classmethod
@@ -145,6 +157,10 @@ class Problem:
             raise ValueError(
                 f"This problem was traced with {known:.200}, and no longer has f to trace with "
                 f"{', '.join(parameters or ['none']):.200}. Build a new Problem."
+            )
+        if isinstance(source.f, Inclusions):
+            raise TypeError(
+                "Only solve takes Inclusions. Call it for each row, or scan the ordinary function."
             )
         system, _ = build_system(
             source.f, source.bounds, args=source.args, constraints=source.constraints, parameters=parameters
@@ -189,13 +205,18 @@ class Problem:
         progress: bool | None = None,
     ) -> Solutions:
         """Find every solution. See `intsolve.solve`."""
-        system, tape = self._traced(None)
-        job = Job(system, tape, self._bounds, xtol=positive("xtol", xtol, 0.0, zero=True))
-        load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
+        xtol, source, system = positive("xtol", xtol, 0.0, zero=True), self._source, None
+        if source is not None and isinstance(source.f, Inclusions):
+            run = partial(search_plainly, enclosures(source.f, self.names, source.args), self._bounds, xtol)
+        else:
+            system, tape = self._traced(None)
+            job = Job(system, tape, self._bounds, xtol=xtol)
+            run = partial(search, job, whole(job))
+            load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
         limits = read_limits(timeout, max_boxes, max_roots, threads)
         with Progress(progress, "solve") as bar, limits.catching_interrupts():
             limits.report = lambda share, roots: bar.update(share, f"{roots} roots")
-            found = Solutions(search(job, whole(job), limits), self.names, system)
+            found = Solutions(run(limits), self.names, system)
         _conclude(found, limits)
         return found
 

@@ -28,6 +28,7 @@ def solve(
     ----------
     f : callable, str, SymPy expression, or a list of these
         `f(x, *args)` returns the residuals, in plain NumPy. It is called once, on symbols.
+        If that cannot be done, give `Inclusions` in its place.
     bounds : pairs (lower, upper), a dict of pairs by name, or scipy.optimize.Bounds
         Ends may be infinite.
     args : tuple or dict

@@ -1,0 +1,74 @@
+"""Hand-written interval versions of a function that cannot be traced."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from intsolve.expr.bounds import read_bounds
+from intsolve.options import positive
+from intsolve.search.agreement import check_agreement
+from intsolve.search.blackbox import Caller, with_args
+from intsolve.search.enclosures import Enclosures
+
+SAMPLES = 400
+
+
+@dataclass(frozen=True)
+class Inclusions:
+    """Interval versions of a function and its Jacobian, which `solve` takes in place of the function.
+
+    The promise of `solve` then rests on two conditions, which must hold on every box, even one that
+    reaches a little outside the bounds. `check` tests them on samples.
+
+    1. Entry i of `f(box)` holds the value of equation i at each point of the box where it is defined.
+    2. If every entry in row i of `jac(box)` is bounded, then equation i is defined and continuous on
+       the whole box, and entry (i, j) holds every slope of it along unknown j there. So on a box with
+       a jump, a pole or an edge of the domain, some entry of the row must be `Interval.entire()`.
+
+    Parameters
+    ----------
+    f : callable
+        `f(box, *args)` maps an `Interval` of shape (n,) to m intervals.
+    jac : callable, optional
+        `jac(box, *args)` gives (m, n) intervals. Without it roots are enclosed, but none is proved.
+    vectorized : bool
+        Whether both take k boxes at once, of shape (n, k), and return (m, k) and (m, n, k). That is
+        much faster. A constant entry may be a single number.
+    """
+
+    f: Callable[..., Any]
+    jac: Callable[..., Any] | None = None
+    _: KW_ONLY
+    vectorized: bool = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.f) or not (self.jac is None or callable(self.jac)):
+            raise TypeError("Inclusions takes two functions of a box: for f, and for its Jacobian.")
+
+    def check(
+        self, f: Any, bounds: Any, *, jac: Any = None, args: Any = (), samples: int = SAMPLES, seed: Any = 0
+    ) -> None:
+        """Compare with the ordinary `f(x, *args)`, and its `jac` if given, on random boxes and points.
+
+        Passing is evidence and no proof. An error as small as rounding goes unnoticed.
+
+        Raises
+        ------
+        ValueError
+            Naming each entry that is contradicted, with the box and the point that show it.
+        """
+        names, box = read_bounds(bounds)
+        keys = names if isinstance(bounds, Mapping) else ()
+        check_agreement(
+            Caller(f, "f", args, keys, vectorized=False),
+            None if jac is None else Caller(jac, "jac", args, keys, vectorized=False),
+            enclosures(self, names, args),
+            box,
+            samples=int(positive("samples", samples, SAMPLES, whole=True)),
+            seed=seed,
+        )
+
+
+def enclosures(given: Inclusions, names: Sequence[str], args: Any) -> Enclosures:
+    jac = None if given.jac is None else with_args(given.jac, args)
+    return Enclosures(with_args(given.f, args), jac, names, given.vectorized)
