@@ -1,11 +1,11 @@
 """Time solve_many and scan beside loops of scipy.optimize.root, on Diamond's search model.
 
-Usage: python benchmarks/estimation.py [many] [scan] [scaling]
+Usage: python benchmarks/estimation.py [scaling] [many] [scan]
 """
 
+import resource
 import sys
 import time
-import tracemalloc
 
 import numpy as np
 from scipy.optimize import root
@@ -72,7 +72,7 @@ def scan(starts=1_000_000, sample=5000):
         ("traced", diamond, starts, {}),
         ("traced, 10,000 starts", diamond, 10_000, {}),
         ("black box, vectorized", opaque, starts // 10, {"vectorized": True}),
-        ("black box", opaque, sample, {}),
+        ("black box", opaque, sample // 5, {}),
     ]:
         problem = intsolve.Problem(f, BOUNDS, args=(tuple(BASE.tolist()),))
         seconds, found = best_of(3, lambda p=problem, k=count, o=options: p.scan(starts=k, **o))
@@ -82,20 +82,22 @@ def scan(starts=1_000_000, sample=5000):
         )
 
 
+def peak():
+    """The most memory that this process has held, in MB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def scaling():
     problem = intsolve.Problem(diamond, BOUNDS, parameters=len(BASE))
     problem.solve_many(table(10))
+    before = peak()
     for rows in 10_000, 100_000, 1_000_000:
         params = table(rows)
         seconds, _ = best_of(1, lambda p=params: problem.solve_many(p))
-        tracemalloc.start()
-        problem.solve_many(params)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(f"{rows:,} rows: {seconds:.2f} s, {peak / 1e6:.0f} MB at the peak")
+        print(f"{rows:,} rows: {seconds:.2f} s, {peak() - before:.0f} MB more at the peak")
 
 
 if __name__ == "__main__":
-    benchmarks = {"many": many, "scan": scan, "scaling": scaling}
+    benchmarks = {"scaling": scaling, "many": many, "scan": scan}
     for name in sys.argv[1:] or benchmarks:
         benchmarks[name]()

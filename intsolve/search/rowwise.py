@@ -9,6 +9,7 @@ from intsolve.expr.bounds import Bounds
 from intsolve.expr.graph import System
 from intsolve.expr.tape import Tape
 from intsolve.interval.inline import Floats, Ints
+from intsolve.interval.lanes import WIDTH
 from intsolve.search.crew import Harvest
 from intsolve.search.driver import in_process, search, whole
 from intsolve.search.findings import Findings, Reason, Regions, Roots, code
@@ -16,6 +17,7 @@ from intsolve.search.job import Job
 from intsolve.search.limits import Limits
 
 CHUNK = 2**16  # Rows times unknowns.
+REVISIONS = 3  # Lanes that hold different rows would all wait for the slowest to reach its fixed point.
 
 
 def _of_rows(bounds: Bounds, rows: Ints) -> Bounds:
@@ -65,6 +67,8 @@ def search_rows(
         rows = waiting[done : done + size]
         job = Job(system, tape, _of_rows(bounds, rows), table[rows], xtol=xtol)
         job.task.row_limit = row_limit
+        if len(rows) >= WIDTH:
+            job.task.tuning.revisions = REVISIONS
         part = search(job, whole(job), limits, _unbudgeted if row_limit else in_process)
         roots.append(replace(part.roots, row=rows[part.roots.row]))
         unresolved.append(replace(part.unresolved, row=rows[part.unresolved.row]))
