@@ -93,9 +93,12 @@ def _depth(value: Any) -> int:
 
 def _has_columns(pairs: Any) -> bool:
     """Whether this is a pair for each unknown with columns for ends, and not a list of rows of pairs."""
-    ends = pairs[0]
-    arrays = isinstance(ends, list | tuple) and any(hasattr(end, "ndim") for end in ends)
-    return arrays or _depth(ends[-1]) != 1 or len(ends[0]) != 2 or len(ends[-1]) != 2
+    if isinstance(pairs[0], list | tuple) and any(hasattr(end, "ndim") for end in pairs[0]):
+        return True
+    try:
+        return np.shape(pairs)[2] != 2
+    except ValueError:  # Some ends are numbers.
+        return True
 
 
 def row_bounds(bounds: Any, names: tuple[str, ...], table: Floats) -> Bounds:

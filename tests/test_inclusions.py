@@ -184,3 +184,11 @@ def test_the_checker_notices_hidden_jumps_and_edges():
         Inclusions(lambda x: x - np.floor(x), lambda x: 1).check(lambda x: x[0] % 1, [(0, 5)])
     with pytest.raises(ValueError, match="undefined"):
         Inclusions(lambda x: x**1.5, lambda x: 1.5 * x**0.5).check(lambda x: math.pow(x[0], 1.5), [(-1, 1)])
+
+
+def test_a_root_with_a_coordinate_lost_in_rounding_noise_is_proved():
+    mix, level = np.array([[1, 1], [1, -2]]), np.array([[4], [1]])
+    found = quietly(
+        lambda x: mix @ (x**3 - level * x), lambda x: mix[:, :, None] * (3 * x**2 - level), [(-4, 4), (-2, 2)]
+    )
+    assert found.certified and len(found) == 9

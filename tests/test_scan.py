@@ -174,3 +174,12 @@ def test_bad_input(f, options, error, message):
 def test_proved_roots_stay_apart_however_close():
     found = scan(lambda x: (x[0] - 1) * (x[0] - 1 - 2.0**-28), [(0, 2)])
     assert found.x[:, 0].tolist() == pytest.approx([1, 1 + 2.0**-28], abs=1e-14) and found.unique.all()
+
+
+def test_a_root_with_a_coordinate_lost_in_rounding_noise_is_proved():
+    found = scan(["sin(2*x + y)", "cos(x - 3*y)"], {"x": (-4, 4), "y": (-4, 4)}, starts=5000)
+    assert len(found) == 44 and found.unique.all()
+
+
+def test_an_unknown_may_be_fixed_by_its_bounds(run):
+    assert run(lambda x: [x[0] - 1, x[1] ** 2 - 4 * x[0]], [(1, 1), (0, 5)]).x[0] == pytest.approx([1, 2])

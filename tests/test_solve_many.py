@@ -253,3 +253,8 @@ def test_a_singular_root_has_no_sensitivity():
     found = solve_many(parabola, [(-1, 3)], [[0, 7], [4, 7]])
     np.testing.assert_allclose(found.sensitivity(), [[[np.nan, np.nan]], [[0.25, 0]]])
     np.testing.assert_allclose(found.eigenvalues(), [[0], [4]])
+
+
+def test_a_column_of_two_bounds_is_not_taken_for_a_pair():
+    found = solve_many(lambda x, p: x - p, [([0, 0], [5, 1]), (0, 5)], [[1, 2], [2, 2]])
+    assert found.counts.tolist() == [1, 0]

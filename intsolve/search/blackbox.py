@@ -90,23 +90,31 @@ class Caller:
         self.size: int | None = None  # Of a result, once there has been one.
         self.error: Exception | None = None  # The last that was taken to mean "undefined here".
 
-    def _call(self, x: Floats) -> list[Floats]:
+    def _call(self, x: Floats) -> list[Any]:
         x = x.copy()  # The function may write to it.
         if self._names:
             x = x.view(Named)
             vars(x)["names"] = self._names
-        results = [call(x) for call in self._calls]
+        return [call(x) for call in self._calls]
+
+    def _leaves(self, results: list[Any]) -> list[Floats]:
         return [_real(leaf, self._label) for leaf in entries(results)]
 
     def _at(self, x: Floats) -> Floats | None:
         try:
-            return np.concatenate(self._call(x), axis=None)
+            results = self._call(x)
         except (ArithmeticError, ValueError) as error:  # As math.log and np.linalg.solve raise.
             self.error = error
             return None
+        try:
+            if (array := np.array(results)).dtype.char == "d":  # The usual case, quickly.
+                return array.ravel()
+        except ValueError:  # The entries differ in shape.
+            pass
+        return np.concatenate(self._leaves(results), axis=None)
 
     def _on_columns(self, x: Floats) -> Floats:
-        leaves, k = self._call(x.T), len(x)
+        leaves, k = self._leaves(self._call(x.T)), len(x)
         for leaf in leaves:
             if leaf.ndim and leaf.shape[-1] != k:
                 raise ValueError(
@@ -125,7 +133,8 @@ class Caller:
                 self._expect(table.shape[1])
                 return table
             results = {i: row for i, row in enumerate(map(self._at, x)) if row is not None}
-        results = {i: row for i, row in results.items() if row.size != 1 or not np.isnan(row[0])}
+        # One NaN may stand for the whole result.
+        results = {i: row for i, row in results.items() if row.size != 1 or row[0] == row[0]}
         for size in {row.size for row in results.values()}:
             self._expect(size)
         table = np.full((len(x), self.size or 1), np.nan)
@@ -156,7 +165,7 @@ class BlackBox:
             self.jac.size = m * n
             return self.jac(x).reshape(k, m, n)
         size = DIFFERENCE * (np.abs(x) + 1e-3 * arena.unit)
-        jacobians = np.full((k, m, n), np.nan)
+        jacobians = np.full((k, m, n), np.where(arena.lo < arena.hi, np.nan, 0.0))
         for j in range(n):
             for sign in 1, -1:  # Backwards at a bound, or at the edge of the domain.
                 rows = np.flatnonzero(~np.isfinite(jacobians[:, :, j]).all(axis=1))
@@ -187,7 +196,8 @@ def follow(f: Residuals, arena: Arena, starts: Floats, stopped: Callable[[], Any
             break
         jacobians, scale = f.jacobians(x, values), np.abs(x) + arena.unit
         weight = 1 / ((np.abs(jacobians) * scale[:, None]).sum(axis=2) + 1e-300)
-        step = _steps(jacobians * weight[:, :, None], values * weight)
+        step, free = np.zeros(x.shape), arena.lo < arena.hi
+        step[:, free] = _steps(jacobians[:, :, free] * weight[:, :, None], values * weight)
         step[~values.any(axis=1)] = 0
         size, merit = (np.abs(step) / scale).max(axis=1), np.square(values * weight).sum(axis=1)
         damping = (np.minimum(scale * LONGEST_STEP, arena.extent) / np.abs(step)).min(axis=1, initial=1.0)

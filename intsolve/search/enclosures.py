@@ -13,7 +13,8 @@ from intsolve.search.blackbox import entries
 Flags = NDArray[np.bool_]
 Function = Callable[[Interval], Any]
 
-ATTEMPTS, INFLATION = 6, 1.5
+# In widths of the box. Rounding noise can move the image by more than its own width, so they grow.
+INFLATIONS = 0.25, 0.25, 1.0, 2.0, 8.0, 32.0
 
 
 def every(flags: Any) -> Flags:
@@ -156,11 +157,11 @@ def prove_unique(f: Enclosures, boxes: Interval) -> tuple[Interval, Flags]:
     boxes, proved = boxes.copy(), np.zeros(len(boxes), bool)
     rows = np.flatnonzero(every(bounded(boxes)) & (f.m == f.n and f.jac is not None))
     trial = boxes[rows]
-    for _ in range(ATTEMPTS):
+    for inflation in INFLATIONS:
         if not len(rows):
             break
         with np.errstate(over="ignore"):
-            reach = (INFLATION - 1) / 2 * trial.width + 4 * EPS * np.abs(trial.mid) + 1e-300
+            reach = inflation * trial.width + 4 * EPS * np.abs(trial.mid) + 1e-300
         trial = trial + Interval(-reach, reach)
         image = Taylor(f, trial).krawczyk()
         inside = every((trial.lo < image.lo) & (image.hi < trial.hi) & bounded(trial))

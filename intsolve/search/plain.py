@@ -9,30 +9,25 @@ from intsolve.interval.inline import Floats, Ints
 from intsolve.search.enclosures import Enclosures, Flags, Taylor, bounded, every, prove_unique
 from intsolve.search.findings import Findings, Reason, Regions, code
 from intsolve.search.limits import Limits
-from intsolve.search.plain_report import groups, joined, regions, report
+from intsolve.search.plain_report import groups, joined, regions, report, sizes
 
 BATCH, VECTORIZED_BATCH = 32, 256  # Boxes between looks at the limits.
 OFF_CENTRE = 0.4871
 AGAIN = 0.4  # A box left with less of its volume goes round again uncut.
 FLAT = 4.0  # An equation whose range is within this many times its rounding noise tells no more.
-LEAST = 1e-18  # A box's size is its width relative to 1 + |x|, or to the bounds if those are narrower.
+LEAST = 1e-18  # No side of a smaller size is split. See `sizes`.
 MINUTE, PILE = 1e-7, 500  # As boxes this small pile up, the least size that is split rises.
 
 
 class _Search:
     def __init__(self, f: Enclosures, bounds: Bounds, xtol: float) -> None:
-        self.f, self.xtol, self.pile = f, xtol, 0
+        self.f, self.bounds, self.xtol, self.pile = f, bounds, xtol, 0
         self.stack = Interval(bounds.lo[None], bounds.hi[None])
-        self.extent = np.maximum(self.stack.width[0], 1e-300)
         self.proved, self.undecided = [self.stack[:0]], [self.stack[:0]]
-
-    def _sizes(self, boxes: Interval) -> Floats:
-        scale = np.minimum(np.minimum(abs(boxes).hi, BIG) + 1, self.extent)
-        return np.minimum(boxes.width / scale, 2.0)
 
     def _sides(self, boxes: Interval, taylor: Taylor, flat: Flags) -> Ints:
         """The unknown of largest relative smear in each box, or -1 if no split would help."""
-        size = self._sizes(boxes)
+        size = sizes(self.bounds, boxes)
         smear = abs(taylor.slopes).hi * np.minimum(boxes.width, BIG)[:, None]
         smear = np.where(taylor.valid[:, :, None], np.minimum(smear, BIG), size[:, None])
         share = np.nan_to_num(smear / smear.sum(axis=2, keepdims=True)) * ~flat[:, :, None]
@@ -48,7 +43,7 @@ class _Search:
         vast = hi - lo > 1e3 * (1 + abs(boxes[index]).lo)
         by_magnitude = np.sinh((1 - OFF_CENTRE) * np.arcsinh(lo) + OFF_CENTRE * np.arcsinh(hi))
         cut = np.where(vast, by_magnitude, (1 - OFF_CENTRE) * lo + OFF_CENTRE * hi)
-        self.pile += int(np.count_nonzero(self._sizes(boxes)[index] < MINUTE))
+        self.pile += int(np.count_nonzero(sizes(self.bounds, boxes)[index] < MINUTE))
         below, above = boxes.split(cut, index=index)
         far = np.concatenate([cut < 0, cut >= 0])
         return joined([below, above])[np.argsort(~far, kind="stable")]
@@ -65,7 +60,7 @@ class _Search:
         alive = every(values.contains(0.0)) & every(~boxes.is_empty)
         with np.errstate(all="ignore"):
             flat = bounded(taylor.at_centre) & (values.width <= FLAT * taylor.at_centre.width)
-            before, after = self._sizes(taylor.boxes), self._sizes(boxes)
+            before, after = sizes(self.bounds, taylor.boxes), sizes(self.bounds, boxes)
             again = (np.where(before > LEAST, after / before, 1.0).prod(axis=1) < AGAIN) & ~every(flat)
             sides = self._sides(boxes, taylor, flat)
             cut = alive & ~again & (sides >= 0)

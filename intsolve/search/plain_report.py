@@ -7,14 +7,15 @@ import numpy as np
 from intsolve.expr.bounds import Bounds
 from intsolve.interval.array import Interval
 from intsolve.interval.fast import BIG
-from intsolve.interval.inline import Ints
+from intsolve.interval.inline import Floats, Ints
 from intsolve.search.diagnose import middle
 from intsolve.search.enclosures import Enclosures, bounded, every, prove_unique
 from intsolve.search.findings import Reason, Regions, Roots, code
 from intsolve.search.merge import coarsen, components, hulls, root_order
 
 COVER_BOXES = 256
-POINTLIKE = 0.02  # Relative to 1 + |x|. The noise around a root of multiplicity 9 is about this wide.
+UNDERFLOW = 1e-300
+POINTLIKE = 0.02  # A size. The noise around a root of multiplicity 9 is about this wide.
 CONTINUOUS = 1e-6  # Without slopes, a range this narrow is taken for a root and not a jump.
 
 
@@ -22,11 +23,18 @@ def joined(parts: Sequence[Interval]) -> Interval:
     return Interval.unchecked(np.concatenate([x.lo for x in parts]), np.concatenate([x.hi for x in parts]))
 
 
-def groups(boxes: Interval, margin: float = 0.0) -> Ints:
+def groups(boxes: Interval, margin: Floats | float = 0.0) -> Ints:
     """Label the boxes that are joined by touching, once each is widened by `margin` times its width."""
     pad = margin * np.minimum(boxes.width, BIG)
     with np.errstate(over="ignore"):
         return components(boxes.lo - pad, boxes.hi + pad, np.zeros(len(boxes), np.int64))
+
+
+def sizes(bounds: Bounds, boxes: Interval) -> Floats:
+    """Each width relative to 1 + |x|, or to the bounds if those are narrower."""
+    with np.errstate(over="ignore"):
+        extent = np.maximum(bounds.hi - bounds.lo, UNDERFLOW)
+    return np.minimum(boxes.width / np.minimum(np.minimum(abs(boxes).hi, BIG) + 1, extent), 2.0)
 
 
 def regions(boxes: Interval, reasons: Ints | int) -> Regions:
@@ -76,12 +84,16 @@ def _gather(f: Enclosures, bounds: Bounds, xtol: float, boxes: Interval) -> tupl
     """Split undecided boxes into the hulls of small clusters and a cover of extended sets."""
     labels = groups(boxes, margin=1.0)
     clusters = _hulls(boxes, labels)
-    scale = np.minimum(1 + np.minimum(abs(clusters).hi, BIG), Interval(bounds.lo, bounds.hi).width)
-    small = every(clusters.width <= np.maximum((POINTLIKE if f.m >= f.n else 1e-6) * scale, 8 * xtol))
+    if len(clusters):  # The edge of the noise is ragged, so a large cluster takes in its small neighbours.
+        labels = groups(clusters, margin=np.where(sizes(bounds, clusters) <= POINTLIKE, 1.0, 0.0))[labels]
+        clusters = _hulls(boxes, labels)
+    pointlike = sizes(bounds, clusters) <= (POINTLIKE if f.m >= f.n else 1e-6)
+    small = every(pointlike | (clusters.width <= 8 * xtol))
     cover = np.hstack([boxes.lo, boxes.hi])[~small[labels]]
     lo, hi = np.hsplit(cover if xtol else coarsen(cover, f.n, f.n, COVER_BOXES), 2)
     rest = Interval(lo, hi)
-    cases = [~every(bounded(rest)), ~every(bounded(f.values(Interval(middle(lo, hi)))))]
+    size = abs(f.values(Interval(rest.mid))).hi
+    cases = [~every(bounded(rest)), ~every((size < np.inf) & ((size == 0) | (size > UNDERFLOW)))]
     reasons = np.select(cases, [code(Reason.TAIL), code(Reason.RANGE)], code(Reason.CONTINUUM))
     return clusters[small], regions(rest, reasons)
 

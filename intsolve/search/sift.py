@@ -18,13 +18,18 @@ INDISTINCT = 1e-9
 BLUR = 1e-3  # The noise around a multiple root may be this wide.
 DOUBT = 1e-6  # Half the width of the box in which intervals look for a reason to reject a point.
 CROWD = 1e-8
+TRIAL_SIZES = 1e-12, 0.0, 1e-9  # A box grown from a bare point can keep missing the rounding noise.
 ROUNDS = 8
 
 
 def prove(job: Job, arena: Arena, x: Floats, hits: Ints) -> tuple[Roots, Ints, Ints]:
     """The roots that are proved from the points `x`, their hits, and the points that gave no proof."""
-    boxes = job.certified(pack(job.tape, x, x), wander=True)
-    proved = boxes[:, REASON] == PROVED
+    boxes, proved = pack(job.tape, x, x), np.zeros(len(x), bool)
+    for size in TRIAL_SIZES:
+        rest = x[~proved]
+        radius = size * (np.abs(rest) + arena.unit)
+        boxes[~proved] = job.certified(pack(job.tape, rest - radius, rest + radius), wander=True)
+        proved = boxes[:, REASON] == PROVED
     proofs, counts = _thinned(job, arena, boxes[proved], hits[proved])
     roots, _ = settle(job, proofs)
     lo, hi = np.concatenate([roots.lo, job.lo(proofs)]), np.concatenate([roots.hi, job.hi(proofs)])
