@@ -1,7 +1,8 @@
 """Lists of boxes, and moving boxes between a list and the lanes.
 
 A box is a row of floats: the lower ends of the kept nodes, their upper ends, and then the number of
-its parameter row, its share of the whole search, and (once it has left the search) the reason.
+its parameter row, its share of the whole search, and last the reason why it left the search. Until
+then the last item is the size at which a proof last failed on it, or 0.
 """
 
 import numpy as np
@@ -22,6 +23,7 @@ FAR = 1.0  # Beyond the horizon, on the way to an infinite bound.
 SPENT = 2.0  # Its parameter row has had its share of work.
 PROVED = 3.0  # It holds exactly one zero of the equations.
 EXCLUDED = 4.0  # It holds no solution.
+# A negative reason asks for a proof. It is minus the size, and the box comes back if the proof fails.
 
 
 class Parameters(Struct):

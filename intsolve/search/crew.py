@@ -7,7 +7,7 @@ import numpy as np
 
 from intsolve.interval.inline import Floats
 from intsolve.interval.lanes import WIDTH
-from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, lower, rows_of, upper
+from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, SHARE, lower, rows_of, upper
 from intsolve.search.certify import certify
 from intsolve.search.limits import Limits
 from intsolve.search.merge import components
@@ -122,10 +122,14 @@ class _Crew:
         task, limits, proved = self.task, self.limits, 0
         boxes, worker.output_size = worker.output[: worker.output_size], 0
         if len(boxes):
-            settled = boxes[:, REASON] == SETTLED
+            settled = boxes[:, REASON] <= SETTLED
             boxes, parked = boxes[settled], boxes[~settled]
             if task.tape.m == task.tape.n:
                 certify(task, worker, boxes, len(boxes), 0)
+                failed = boxes[boxes[:, REASON] < SETTLED]
+                failed[:, REASON], failed[:, SHARE] = -failed[:, REASON], 0.0
+                _push(task, worker, failed)
+                boxes = boxes[boxes[:, REASON] >= SETTLED]
             if task.xtol == 0 or task.tape.m >= task.tape.n:
                 np.add.at(task.pile, rows_of(boxes[boxes[:, REASON] == SETTLED]), 1.0)
             proved = int(np.count_nonzero(boxes[:, REASON] == PROVED))

@@ -6,7 +6,7 @@ import numpy as np
 
 from intsolve.interval.inline import Floats
 from intsolve.interval.kernel import load_all
-from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, ROW, SETTLED, SPENT, pack, rows_of
+from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, ROW, SETTLED, SHARE, SPENT, pack, rows_of
 from intsolve.search.certify import certify
 from intsolve.search.crew import Harvest, explore
 from intsolve.search.findings import Findings, Reason, Regions, code
@@ -58,6 +58,7 @@ def search(job: Job, boxes: Floats, limits: Limits, explorer: Explorer = in_proc
         out, pending = np.concatenate([none, *harvest.left]), np.concatenate([none, *harvest.pending])
         left.append(out[out[:, REASON] != FAR])
         boxes = np.concatenate([out[out[:, REASON] == FAR], pending])
+        boxes[:, REASON], boxes[:, SHARE] = 0.0, 0.0
         if len(pending) or not len(boxes):
             break
         budget = max(SIDE_BUDGET, limits.processed)

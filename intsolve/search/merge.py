@@ -16,18 +16,25 @@ def _representative(parent: Ints, i: int) -> int:
 
 
 @kernel
-def link(
-    lo: Floats, hi: Floats, n: int, rows: Ints, start: Floats, stop: Floats, count: int, parent: Ints
-) -> None:
-    """Union-find on boxes sorted by row and then by `start`, the lower end of their shadow on a line."""
+def link(lo: Floats, hi: Floats, n: int, last: Ints, count: int, parent: Ints, skip: Ints) -> None:
+    """Union-find on boxes, of which box `a` can touch no later one beyond `last[a]`.
+
+    Boxes b up to skip[b] are in one group. Jumping over them keeps a dense pile from costing count².
+    """
     for a in range(count):
         b = a + 1
-        while b < count and rows[b] == rows[a] and start[b] <= stop[a]:
+        while b <= last[a]:
+            group = _representative(parent, a)
+            if _representative(parent, b) == group:
+                while skip[b] < count and _representative(parent, skip[b]) == group:
+                    skip[b] = skip[skip[b]]
+                b = skip[b]
+                continue
             j = 0
             while j < n and lo[a * n + j] <= hi[b * n + j] and lo[b * n + j] <= hi[a * n + j]:
                 j += 1
             if j == n:
-                parent[_representative(parent, b)] = _representative(parent, a)
+                parent[_representative(parent, b)] = group
             b += 1
     for a in range(count):
         parent[a] = _representative(parent, a)
@@ -46,7 +53,9 @@ def components(lo: Floats, hi: Floats, rows: Ints) -> Ints:
     shadows = (np.stack([lo_end, hi_end]) * weights).cumsum(axis=2)[:, :, -1]
     order = np.lexsort((shadows[0], rows))
     parent = np.arange(count)
-    link(lo[order], hi[order], n, rows[order], shadows[0, order], shadows[1, order], count, parent)
+    start, stop = rows[order] + 1j * shadows[:, order]  # Complex numbers sort by row, then by shadow.
+    last = np.searchsorted(start, stop, side="right") - 1
+    link(lo[order], hi[order], n, last, count, parent, parent + 1)
     labels = np.empty(count, np.int64)
     labels[order] = (np.cumsum(parent == np.arange(count)) - 1)[parent]
     return labels

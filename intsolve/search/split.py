@@ -5,16 +5,18 @@ from intsolve.interval.fast import magnitude, mignitude
 from intsolve.interval.inline import Floats, shift
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import WIDTH, Lanes
-from intsolve.interval.simd import INF, bits, full, lane, lane_numbers, minimum, select
+from intsolve.interval.simd import INF, bits, full, lane, lane_numbers, maximum, minimum, select
 from intsolve.search.bisect import OFF_CENTRE, assign_blame, cut, splittable
 from intsolve.search.boxes import EXTRA, FAR, REASON, ROW, SETTLED, SHARE, SPENT, store
 from intsolve.search.state import Task, Worker
 
 # A box's size is its width relative to 1 + |x|, or to the bounds if those are narrower.
 COVER = 1 / 32  # Even a flat box is split down to this size, so that a cover has a shape.
+TOP_LEVEL = 23  # At which the floor is above every size.
 PILE = 1000.0  # The floor rises each time this many more boxes have been refined in vain.
 MINUTE = 1e-9  # Near a regular root Newton takes over above this size,
-MINUTE_SPLIT = 0.02  # so a split below it adds this much to the pile.
+MINUTE_SPLIT = 0.02  # so a split below it adds this much to the pile,
+RETRY = 1e-3  # and a proof is tried first, and again each time the size has fallen by this factor.
 
 
 @kernel
@@ -26,15 +28,15 @@ def floor(pile: float) -> float:
     level = int(pile / PILE)
     if level < 4:
         return (0.0, 1e-60, 1e-15, 1e-11)[level]
-    return min(1e-8 * 3.0 ** min(level - 4, 20), 4.0)
+    return 1e-8 * 3.0 ** (min(level, TOP_LEVEL) - 4)
 
 
 @helper
-def _choose(task: Task, worker: Worker, floors: Lanes) -> tuple[Lanes, Lanes, int]:
-    """The unknown to split in each lane or -1, its size, and the lanes beyond the horizon."""
+def _choose(task: Task, worker: Worker, floors: Lanes) -> tuple[Lanes, Lanes, Lanes, int]:
+    """The unknown to split or -1, its size, the box's size, and the lanes beyond the horizon."""
     tape, smear = task.tape, worker.smear
     cover = 0.0 if task.xtol > 0.0 and tape.m < tape.n else COVER
-    best, choice, chosen_size, far = full(0.0), full(-1.0), full(0.0), 0
+    best, choice, chosen_size, whole, far = full(0.0), full(-1.0), full(0.0), full(0.0), 0
     for j in range(tape.n):
         x, blame = worker.ranges.value[j], smear.blame[j] / smear.most[0]
         size = minimum((x.hi - x.lo) / minimum(magnitude(x) + 1.0, task.extent[j]), 2.0)
@@ -44,9 +46,10 @@ def _choose(task: Task, worker: Worker, floors: Lanes) -> tuple[Lanes, Lanes, in
         better = (merit > best) & (size > floors) & (x.hi - x.lo > task.xtol) & splittable(x)
         best, choice = select(better, merit, best), select(better, j, choice)
         chosen_size = select(better, size, chosen_size)
+        whole = maximum(select(x.hi > x.lo, size, 0.0), whole)
         if task.extent[j] == INF:
             far |= bits(mignitude(x) > task.horizon)
-    return choice, chosen_size, far
+    return choice, chosen_size, whole, far
 
 
 @helper
@@ -101,23 +104,25 @@ def split(task: Task, worker: Worker, again: int, unfinished: int) -> None:
         if ranges.alive >> b & 1:
             pile = task.pile[int(worker.block[(b + 1) * stride + ROW])]
             floors = select(lane_numbers() == b, floor(pile) if pile >= PILE else 0.0, floors)
-    choice, size, far = _choose(task, worker, floors)
+    choice, size, whole, far = _choose(task, worker, floors)
     for b in range(WIDTH):
         if not ranges.alive >> b & 1:
             continue
         box, j = shift(worker.stack, worker.size * stride), int(lane(choice, b))
         store(tape, ranges, b, box)
-        row, share = worker.block[(b + 1) * stride + ROW], worker.block[(b + 1) * stride + SHARE]
-        box[stride + ROW], box[stride + SHARE] = row, share
+        _copy(shift(worker.block, b * stride + 2 * width), shift(box, 2 * width), EXTRA)
+        row, share, tried = box[stride + ROW], box[stride + SHARE], box[stride + REASON]
         reason = FAR if far >> b & 1 else SETTLED
         if task.row_limit:
             task.spent[int(row)] += 1
             reason = SPENT if task.spent[int(row)] > task.row_limit else reason
-        count = 0
+        count, due = 0, RETRY * tried if tried > 0.0 else MINUTE
         if reason == SETTLED:
             count = _branch(tape, box) if task.tuning.branch else 0
             if count == 0 and again >> b & 1:
                 count = 1
+            elif count == 0 and j >= 0 and tape.m == tape.n and lane(whole, b) < due:
+                reason = -lane(whole, b)
             elif count == 0 and j >= 0:
                 count = 2
                 box[stride + SHARE] = 0.5 * share
@@ -126,8 +131,8 @@ def split(task: Task, worker: Worker, again: int, unfinished: int) -> None:
                 if not box[j] < point < box[width + j]:
                     point = cut(box[j], box[width + j], 0.5, INF)
                 box[j], box[stride + width + j] = point, point
-                if lane(size, b) < MINUTE and task.xtol == 0.0:
-                    task.pile[int(row)] += MINUTE_SPLIT
+                if lane(size, b) < MINUTE:
+                    task.pile[int(row)] += MINUTE_SPLIT * task.piling
             elif count == 0 and unfinished >> b & 1:
                 count = 1
                 worker.linear_credit = max(worker.linear_credit, 0.0)
