@@ -23,7 +23,7 @@ ADVICE = {
         "or a normalisation such as a numeraire forgotten?)"
     ),
     Reason.DISCONTINUITY: "a zero at a pole or a jump could not be ruled out (bound it away)",
-    Reason.RANGE: "f overflows or underflows there (narrow the bounds, or take logarithms)",
+    Reason.RANGE: "f is lost in overflow, underflow or rounding there (narrow the bounds, or rescale f)",
     Reason.TAIL: "the way to an infinite bound could not be ruled out (give finite bounds)",
     Reason.PARAMETERS: "the parameters are not finite",
     Reason.UNSEARCHED: "a scan proves nothing about where it found no root",

@@ -1,7 +1,9 @@
 """Evaluate a graph in mpmath, and refine a proved root to any number of digits."""
 
 import numbers
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import mpmath
@@ -15,6 +17,13 @@ from intsolve.expr.graph import Graph, System
 _GUARD_DIGITS = (20, 60, 200, 700, 2500)  # Beyond those asked for, in successive runs.
 _ZERO_DIGITS = 500  # A coordinate is zero if it vanishes to this many more: far below the smallest double.
 _NEWTON_STEPS = 100
+_lock = threading.RLock()  # mpmath's precision is global, and gradients add nodes to a shared graph.
+
+
+@contextmanager
+def precision(digits: int) -> Iterator[None]:
+    with _lock, mpmath.workdps(digits):
+        yield
 
 
 def evaluate(
@@ -66,10 +75,11 @@ def refine(
     if len(system.equations) != len(system.names):
         raise ValueError("Only a root of as many equations as unknowns can be refined.")
     box = [(float(a), float(b)) for a, b in zip(lo, hi, strict=True)]
-    newton = _Newton(system, [float(value) for value in parameters], box)
+    with _lock:
+        newton = _Newton(system, [float(value) for value in parameters], box)
     previous = None
     for guard in _GUARD_DIGITS:
-        with mpmath.workdps(int(digits) + guard):
+        with precision(int(digits) + guard):
             found = newton.run(previous or [(mpf(a) + b) / 2 for a, b in box])
             if found and previous:
                 settled = [

@@ -1,7 +1,6 @@
 """Which side of the bounds and of the inequalities a root is on."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,10 @@ from intsolve.expr.lower import Lowering
 from intsolve.interval.inline import Floats
 from intsolve.interval.library import KINK
 from intsolve.search.boxes import ROW
-from intsolve.search.job import Job
+from intsolve.search.job import Flags, Job
 
 EXACT_EFFORT = 200_000  # Graph nodes that one search may evaluate in fractions.
 DENOMINATOR = 10**6
-
-Flags = Any  # Arrays of bool. NumPy types `.all(axis)` as perhaps a scalar.
 
 
 def locate(job: Job, boxes: Floats, exists: bool) -> tuple[Floats, Flags, Flags]:

@@ -7,7 +7,7 @@ root on a cut or on a bound is proved like any other.
 """
 
 from intsolve.expr.layout import LINEAR, Tape
-from intsolve.interval.fast import EPS, TINY, centre, outward, radius
+from intsolve.interval.fast import EPS, TINY, centre, down, outward, radius, up
 from intsolve.interval.inline import Floats, as_floats, shift
 from intsolve.interval.kernel import helper, kernel
 from intsolve.interval.lanes import WIDTH, Span
@@ -23,6 +23,7 @@ from intsolve.search.work import Model, Ranges
 ATTEMPTS = 8
 INFLATION = 1.5
 LEAST_RADIUS = 1e-300
+FOUND, INSIDE, IMPROVABLE = 1, 2, 4  # Of K: it exists, it is inside Y, and a smaller Y would narrow it.
 
 
 @helper
@@ -64,7 +65,7 @@ def _slopes(tape: Tape, box: Ranges, point: Ranges, model: Model) -> int:
 
 @helper
 def _krawczyk(tape: Tape, worker: Worker, b: int, image: Floats) -> int:
-    """Write K of lane `b` to the box `image`. Return 0 if there is none, and 2 if a smaller Y would help."""
+    """Write K of lane `b` to the box `image`. Return 0 if there is none, or else the flags that apply."""
     model, tableau, n = worker.model, worker.tableau, tape.n
     middle, reach = shift(as_floats(model.centre), b), shift(as_floats(model.radius), b)
     residual = shift(as_floats(worker.slices.value), b)
@@ -78,7 +79,7 @@ def _krawczyk(tape: Tape, worker: Worker, b: int, image: Floats) -> int:
     fill_tableau(tape, model, tableau, b, model.high, 0)
     if eliminate(tape, tableau, 1e-280) < n:
         return 0
-    outcome = 1
+    outcome, inflated = FOUND | INSIDE, shift(as_floats(worker.ranges.value), b)
     for h in range(tableau.height):
         weigh_rows(model, tableau, h)
         value, noise = full(0.0), full(TINY)
@@ -106,7 +107,11 @@ def _krawczyk(tape: Tape, worker: Worker, b: int, image: Floats) -> int:
             ends = outward(move.lo + c, move.hi + c)
             image[j], image[tape.width + j] = lane(ends.lo, row), lane(ends.hi, row)
             if lane(rest - noise, row) > EPS * abs(c) + LEAST_RADIUS:
-                outcome = 2
+                outcome |= IMPROVABLE
+            # K is compared with Y before it is rounded, so a Y of a few ulps will do.
+            below, above = full(inflated[2 * j * WIDTH] - c), full(inflated[(2 * j + 1) * WIDTH] - c)
+            if not bits((up(below) < move.lo) & (move.hi < down(above))) >> row & 1:
+                outcome &= ~INSIDE
     return outcome
 
 
@@ -118,9 +123,11 @@ def _judge(tape: Tape, worker: Worker, b: int, box: Floats, wander: int) -> bool
     outcome = _krawczyk(tape, worker, b, image)
     if outcome == 0:
         return False
-    inside, apart = True, False
+    inside, apart = outcome & INSIDE != 0, False
     for j in range(n):
-        inside &= inflated[2 * j * WIDTH] < image[j] and image[width + j] < inflated[(2 * j + 1) * WIDTH]
+        if inside:
+            image[j] = max(image[j], inflated[2 * j * WIDTH])
+            image[width + j] = min(image[width + j], inflated[(2 * j + 1) * WIDTH])
         apart |= image[j] > box[width + j] or image[width + j] < box[j]
     if apart and not wander:  # Y holds every zero in the box, so K does.
         box[stride + REASON] = EXCLUDED
@@ -133,7 +140,7 @@ def _judge(tape: Tape, worker: Worker, b: int, box: Floats, wander: int) -> bool
             box[width + j] = image[width + j] if fresh else min(box[width + j], image[width + j])
     if fresh:
         box[stride + REASON] = PROVED
-    return outcome == 2 or box[stride + REASON] != PROVED
+    return outcome & IMPROVABLE != 0 or box[stride + REASON] != PROVED
 
 
 @kernel
@@ -155,7 +162,7 @@ def certify(task: Task, worker: Worker, boxes: Floats, count: int, wander: int) 
                 x = worker.slices.value[k] = worker.ranges.value[k]
                 if k < tape.n:
                     c = centre(x)
-                    r = muladd(radius(x, c), INFLATION, muladd(abs(c), 4.0 * EPS, LEAST_RADIUS))
+                    r = muladd(radius(x, c), INFLATION, full(LEAST_RADIUS))
                     worker.ranges.value[k], worker.slices.value[k] = outward(c - r, c + r), Span(c, c)
                     model.centre[k], model.radius[k] = c, radius(worker.ranges.value[k], c)
             pending &= _slopes(tape, worker.ranges, worker.slices, model)  # The continuity guard.

@@ -130,8 +130,7 @@ class _Crew:
                 failed[:, REASON], failed[:, SHARE] = -failed[:, REASON], 0.0
                 _push(task, worker, failed)
                 boxes = boxes[boxes[:, REASON] >= SETTLED]
-            if task.xtol == 0 or task.tape.m >= task.tape.n:
-                np.add.at(task.pile, rows_of(boxes[boxes[:, REASON] == SETTLED]), 1.0)
+            np.add.at(task.pile, rows_of(boxes[boxes[:, REASON] == SETTLED]), task.piling)
             proved = int(np.count_nonzero(boxes[:, REASON] == PROVED))
             boxes = np.concatenate([boxes[boxes[:, REASON] != EXCLUDED], parked])
         with self.changed:

@@ -1,19 +1,14 @@
 """Say what an undecided box probably is. These are labels: whichever is chosen, the box is reported."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from intsolve.interval.fast import MAX
 from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.library import EDGE, JUMP, KINK, POLE
+from intsolve.search.boxes import rows_of
 from intsolve.search.findings import Reason, code
-from intsolve.search.job import Job, Report
+from intsolve.search.job import Flags, Job, Report
 
-Flags = NDArray[np.bool_]
-
-# The noise around a root of multiplicity k has a relative size of about 1e-16 ** (1 / k).
-POINTLIKE = 1e-6
-SURELY_EXTENDED = 0.25
 ROUND = 1024.0  # A number is a likely exact answer if it sits on a grid this much coarser than its box.
 
 
@@ -29,18 +24,6 @@ def _roundest(lo: Floats, hi: Floats) -> tuple[Floats, Flags]:
         grid = np.ldexp(ROUND, np.frexp(hi - lo)[1])
         point = np.where((lo == hi) | ((lo <= 0) & (hi >= 0)), middle(lo, hi), np.ceil(lo / grid) * grid)
     return point, (lo <= point) & (point <= hi)
-
-
-def is_extended(job: Job, hulls: Floats, boxes: Floats, labels: Ints) -> Flags:
-    """Whether each group of `boxes` is a curve, a region or a tail, and not the noise around one root."""
-    lo, hi = job.lo(hulls), job.hi(hulls)
-    with np.errstate(all="ignore"):
-        width = np.where(hi - lo > 8 * job.task.xtol, hi - lo, 0.0)
-        size = np.nan_to_num(width / (1 + np.maximum(-lo, hi)), nan=1.0).max(axis=1, initial=0.0)
-        spans = (width > 0.5 * job.task.extent) & (width > 1e-12 * np.maximum(-lo, hi))
-    if job.tape.m < job.tape.n:
-        return (size > POINTLIKE) | spans.any(axis=1)
-    return (size > SURELY_EXTENDED) | spans.any(axis=1)
 
 
 def _needed(job: Job) -> Flags:
@@ -63,7 +46,7 @@ def _narrowed(job: Job, boxes: Floats, point: Floats, where: Flags | bool = True
     return boxes
 
 
-def explain_cover(job: Job, boxes: Floats) -> Ints:
+def explain_cover(job: Job, boxes: Floats, otherwise: Reason = Reason.CONTINUUM) -> Ints:
     """The reason for each box of an extended set."""
     lo, hi = job.lo(boxes), job.hi(boxes)
     halfway = np.clip(0.5 * np.maximum(lo, -MAX) + 0.5 * np.minimum(hi, MAX), lo, hi)
@@ -75,11 +58,11 @@ def explain_cover(job: Job, boxes: Floats) -> Ints:
             (whole.regularity[:, _needed(job)] == POLE).any(axis=1),
         ],
         [code(Reason.TAIL), code(Reason.RANGE), code(Reason.DISCONTINUITY)],
-        code(Reason.CONTINUUM),
+        code(otherwise),
     )
 
 
-def explain_clusters(job: Job, boxes: Floats) -> tuple[Ints, Floats, Flags]:
+def explain_clusters(job: Job, boxes: Floats, guesses: Floats | None = None) -> tuple[Ints, Floats, Flags]:
     """The reason for each small undecided box, a good point in it, and whether to call it a root.
 
     Beside a pole or a jump, the range of f holds zero whether or not f vanishes. There a box is
@@ -92,6 +75,9 @@ def explain_clusters(job: Job, boxes: Floats) -> tuple[Ints, Floats, Flags]:
     witness = job.inspect(_narrowed(job, boxes, point, is_round))
     hit = _plausible(job, witness)
     x = np.where(is_round & hit[:, None], point, middle(lo, hi))
+    for *guess, row in () if guesses is None else guesses:
+        inside = ((lo <= guess) & (guess <= hi)).all(axis=1) & (rows_of(boxes) == row)
+        x = np.where(inside[:, None] & (np.abs(x - guess) > 1e-6 * (hi - lo)), guess, x)
     at_x = job.inspect(_narrowed(job, boxes, x))
     lost = at_x.out_of_range[:, _needed(job)].any(axis=1)
     is_root = hit | ((level <= EDGE) & ~lost)
@@ -101,6 +87,7 @@ def explain_clusters(job: Job, boxes: Floats) -> tuple[Ints, Floats, Flags]:
         with np.errstate(invalid="ignore"):
             noise = (report.hi - report.lo)[:, :m]
             level_ground = ((whole.hi - whole.lo)[:, :m] <= ROUND * noise).all(axis=1)
+            level_ground &= (report.regularity[:, _needed(job)] < JUMP).all(axis=1)
         exact = _plausible(job, report) & (noise == 0).all(axis=1)
         x = np.where((exact & ~is_root)[:, None], corner, x)
         is_root |= exact | ((level == JUMP) & level_ground & ~lost)

@@ -6,23 +6,22 @@ import numpy as np
 
 from intsolve.interval.inline import Floats
 from intsolve.interval.kernel import load_all
-from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, ROW, SETTLED, SHARE, SPENT, pack, rows_of
+from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, SETTLED, SHARE, SPENT, pack
 from intsolve.search.certify import certify
 from intsolve.search.crew import Harvest, explore
 from intsolve.search.findings import Findings, Reason, Regions, code
-from intsolve.search.job import Job, new_task
+from intsolve.search.job import Job, box_cost
 from intsolve.search.limits import Limits
 from intsolve.search.merge import link
 from intsolve.search.schedule import advance
+from intsolve.search.second_look import second_look
 from intsolve.search.settle import settle
-from intsolve.search.split import PILE
 from intsolve.search.tight import inspect, tighten
 
 # An infinite bound is approached in stages, each this many times the finite bounds. There may be
 # infinitely many roots out there, so each stage but the first has a budget.
 HORIZONS = (2.0**10, 2.0**20, 2.0**60, np.inf)
-SIDE_BUDGET = 200_000  # Boxes that a tail or a second look may take, if the main search took fewer.
-SMALL_GROUP = 200  # Boxes. A larger group is what made the floor rise, and would do so again.
+TAIL_BUDGET = 200_000  # Boxes of a small system, if the search so far has taken fewer.
 
 Explorer = Callable[[Job, Floats, Limits, float], Harvest]
 
@@ -61,34 +60,15 @@ def search(job: Job, boxes: Floats, limits: Limits, explorer: Explorer = in_proc
         boxes[:, REASON], boxes[:, SHARE] = 0.0, 0.0
         if len(pending) or not len(boxes):
             break
-        budget = max(SIDE_BUDGET, limits.processed)
+        budget = max(TAIL_BUDGET / box_cost(job.tape), limits.processed)
     stop = limits.reached() or (Reason.TAIL if budget < np.inf else Reason.LIMIT)
     out = np.concatenate(left)
-    undecided = _second_look(job, out[out[:, REASON] == SETTLED], limits)
-    roots, unresolved = settle(job, np.concatenate([out[out[:, REASON] == PROVED], undecided]))
+    undecided = second_look(job, out[out[:, REASON] == SETTLED], limits)
+    survivors = np.concatenate([out[out[:, REASON] == PROVED], undecided])
+    roots, unresolved = settle(job, survivors, hurried=limits.reached() is not None)
     stopped = [job.regions(boxes, code(stop)), job.regions(out[out[:, REASON] == SPENT], code(Reason.LIMIT))]
     if len(roots) > limits.max_roots:
         roots, extra = roots[: int(limits.max_roots)], roots[int(limits.max_roots) :]
         stopped.append(Regions(extra.lo, extra.hi, extra.row, np.full(len(extra), code(Reason.LIMIT))))
     unresolved = Regions.join([unresolved, *stopped])
     return Findings(roots, unresolved[np.argsort(unresolved.row, kind="stable")], limits.processed)
-
-
-def _second_look(job: Job, boxes: Floats, limits: Limits) -> Floats:
-    """Search again, each by itself, the small groups of boxes that a risen floor left coarse."""
-    coarse = job.task.pile[rows_of(boxes)] >= PILE
-    if not coarse.any() or limits.reached():
-        return boxes
-    labels = job.groups(boxes, margin=1.0)
-    chosen = coarse & (np.bincount(labels)[labels] <= SMALL_GROUP)
-    again = boxes[chosen]
-    _, first, group = np.unique(labels[chosen], return_index=True, return_inverse=True)
-    rows = rows_of(again)[first]
-    again[:, ROW] = group  # A row of its own gives each group a floor of its own.
-    task = new_task(job.tape, job.table[rows], job.task.extent, job.task.xtol, job.task.tuning)
-    harvest = explore(task, job.worker, again, limits, SIDE_BUDGET + 100 * len(rows))
-    unfinished = rows_of(np.concatenate([again[:0], *harvest.pending]))
-    fine = np.concatenate([again[:0], *harvest.left])
-    again = np.concatenate([fine[~np.isin(rows_of(fine), unfinished)], again[np.isin(group, unfinished)]])
-    again[:, ROW] = rows[rows_of(again)]
-    return np.concatenate([boxes[~chosen], again])

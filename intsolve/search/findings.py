@@ -28,7 +28,7 @@ class Reason(StrEnum):
     INTERRUPT = "interrupt"
     CONTINUUM = "continuum"
     DISCONTINUITY = "pole or jump, not excluded"
-    RANGE = "overflow or underflow, not excluded"
+    RANGE = "no root in sight, yet not excluded"
     TAIL = "infinite tail, not excluded"
     PARAMETERS = "parameters not finite"
     UNSEARCHED = "not searched"

@@ -1,9 +1,9 @@
 """One search: its system, its bounds and its memory, with the kernels as methods on lists of boxes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from intsolve.expr.bounds import Bounds
 from intsolve.expr.graph import System
@@ -18,6 +18,8 @@ from intsolve.search.state import Task, new_worker
 from intsolve.search.tuning import DEFAULTS, Tuning
 from intsolve.search.work import ints
 
+Flags = Any  # Arrays of bool. NumPy types `.all(axis)` as perhaps a scalar.
+
 
 @dataclass(frozen=True)
 class Report:
@@ -29,6 +31,11 @@ class Report:
     out_of_range: Floats
 
 
+def box_cost(tape: Tape) -> float:
+    """Roughly what a box costs, with one of a small system as 1."""
+    return min(max(tape.n * tape.nodes / 300, 1.0), 50.0)
+
+
 def new_task(tape: Tape, table: Floats, extent: Floats, xtol: float, tuning: Tuning | None = None) -> Task:
     return Task(
         tape=tape,
@@ -38,6 +45,7 @@ def new_task(tape: Tape, table: Floats, extent: Floats, xtol: float, tuning: Tun
         xtol=xtol,
         horizon=np.inf,
         pile=np.zeros(len(table)),
+        piling=0.0 if xtol and tape.m < tape.n else box_cost(tape),  # A cover at xtol may be any size.
         spent=ints(len(table)),
         hungry=ints(1),
     )
@@ -66,7 +74,7 @@ class Job:
         """One of the arrays of `bounds`, lined up with `boxes`."""
         return ends if ends.ndim == 1 else ends[rows_of(boxes)]
 
-    def clipped(self, boxes: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    def clipped(self, boxes: Floats) -> tuple[Floats, Flags]:
         """The boxes cut to the bounds, and which of them are left nonempty."""
         boxes = boxes.copy()
         np.maximum(self.lo(boxes), self.bound(self.bounds.lo, boxes), out=self.lo(boxes))
@@ -96,7 +104,7 @@ class Job:
             certify(self.task, self.worker, boxes, len(boxes), wander)
         return boxes
 
-    def tightened(self, boxes: Floats, constrained: bool = True) -> tuple[Floats, NDArray[np.bool_]]:
+    def tightened(self, boxes: Floats, constrained: bool = True) -> tuple[Floats, Flags]:
         """The boxes narrowed in the tightest arithmetic, and which may still hold a solution."""
         boxes = boxes.copy()
         tight.tighten(self.task, self.worker.ranges, boxes, len(boxes), constrained)

@@ -5,26 +5,27 @@ import numpy as np
 from intsolve.interval.inline import Floats
 from intsolve.search.boundary import locate
 from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, rows_of
-from intsolve.search.diagnose import explain_clusters, explain_cover, is_extended, middle
+from intsolve.search.diagnose import explain_clusters, middle
 from intsolve.search.findings import Reason, Regions, Roots, code
-from intsolve.search.job import Job
-from intsolve.search.merge import coarsen, root_order
+from intsolve.search.gather import gather
+from intsolve.search.job import Job, box_cost
+from intsolve.search.merge import root_order
 
-COVER_BOXES = 256  # Of one connected set, unless xtol asks for more.
-SEEDS = 2000  # Boxes of a cover from which Newton looks for an isolated root.
+SEEDS = 2000  # Undecided boxes from which Newton looks for an isolated root.
 
 
-def settle(job: Job, boxes: Floats) -> tuple[Roots, Regions]:
+def settle(job: Job, boxes: Floats, hurried: bool = False) -> tuple[Roots, Regions]:
     """Merge and explain boxes marked PROVED or SETTLED. Every solution in them is in the result."""
     proved, undecided = boxes[boxes[:, REASON] == PROVED], boxes[boxes[:, REASON] == SETTLED]
-    clusters, unresolved = undecided, [job.regions(undecided[:0], 0)]
+    clusters, guesses, unresolved = undecided, None, [job.regions(undecided[:0], 0)]
     if len(undecided):
         undecided, possible = job.tightened(undecided)
-        clusters, cover = _gather(job, undecided[possible])
+        clusters, guesses, cover, reasons = gather(job, undecided[possible], hurried)
+        unresolved.append(job.regions(cover, reasons))
         clusters = job.certified(clusters)
-        found = [proved, clusters[clusters[:, REASON] == PROVED], _hidden_in(job, cover)]
-        proved, clusters = np.concatenate(found), clusters[clusters[:, REASON] == SETTLED]
-        unresolved.append(job.regions(cover, explain_cover(job, cover)))
+        hidden = _hidden_in(job, np.concatenate([cover, undecided[possible]]))
+        proved = np.concatenate([proved, clusters[clusters[:, REASON] == PROVED], hidden])
+        clusters = clusters[clusters[:, REASON] == SETTLED]
     proved, tangled = _merge_proofs(job, proved)
     proved, on_boundary, inside = locate(job, proved, exists=True)
     lo, hi = job.lo(proved), job.hi(proved)
@@ -32,7 +33,7 @@ def settle(job: Job, boxes: Floats) -> tuple[Roots, Regions]:
     rows = [Roots(lo, hi, rows_of(proved), reasons, middle(lo, hi), on_boundary, inside)]
     if len(clusters) or len(tangled):
         clusters, on_boundary, inside = locate(job, np.concatenate([clusters, tangled]), exists=False)
-        reasons, x, is_root = explain_clusters(job, clusters)
+        reasons, x, is_root = explain_clusters(job, clusters, guesses)
         lo, hi = job.lo(clusters), job.hi(clusters)
         rows.append(Roots(lo, hi, rows_of(clusters), reasons, x, on_boundary, inside)[is_root])
         unresolved.append(job.regions(clusters, reasons)[~is_root])
@@ -40,27 +41,9 @@ def settle(job: Job, boxes: Floats) -> tuple[Roots, Regions]:
     return roots[root_order(roots.lo, roots.hi, roots.row)], Regions.join(unresolved)
 
 
-def _gather(job: Job, boxes: Floats) -> tuple[Floats, Floats]:
-    """Split undecided boxes into the hulls of small clusters and a cover of extended sets."""
-    # The edge of the noise around a multiple root is ragged, so near neighbours count as touching.
-    labels = job.groups(boxes, margin=1.0)
-    clusters = job.hulls(boxes, labels)
-    extended = is_extended(job, clusters, boxes, labels)
-    cover = [boxes[:0]]
-    order = np.argsort(labels, kind="stable")
-    starts = np.searchsorted(labels[order], np.arange(len(clusters) + 1))
-    for label in np.flatnonzero(extended):
-        members = boxes[order[starts[label] : starts[label + 1]]]
-        cover.append(members if job.task.xtol else coarsen(members, job.tape.n, job.tape.width, COVER_BOXES))
-    clusters = clusters[~extended]
-    while len(merged := job.hulls(clusters, job.groups(clusters, margin=0.5))) < len(clusters):
-        clusters = merged
-    return clusters, np.concatenate(cover)
-
-
 def _hidden_in(job: Job, cover: Floats) -> Floats:
-    """Proofs of isolated roots so near a continuum that its cover has swallowed them."""
-    seeds = cover[:: len(cover) // SEEDS + 1].copy()
+    """Proofs of isolated roots so near a continuum or a multiple root that its boxes swallow them."""
+    seeds = cover[:: int(len(cover) * box_cost(job.tape) / SEEDS) + 1].copy()
     job.lo(seeds)[:] = job.hi(seeds)[:] = middle(job.lo(seeds), job.hi(seeds))
     seeds = job.certified(seeds, wander=True)
     return seeds[seeds[:, REASON] == PROVED]

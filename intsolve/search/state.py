@@ -22,6 +22,7 @@ class Task(Struct):
     xtol: float
     horizon: float
     pile: Floats  # Of each parameter row: how many boxes have been refined in vain. See `split.floor`.
+    piling: float  # What one such box adds to the pile. With 0 the floor stays where it is.
     spent: Ints  # Of each parameter row: boxes processed. Threads may lose each other's counts.
     row_limit: int  # The most that one row may spend, or 0.
     hungry: Ints  # Nonzero while some thread waits for boxes.
