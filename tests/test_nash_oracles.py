@@ -91,7 +91,6 @@ def test_the_order_of_players_and_the_size_of_blocks_do_not_matter(monkeypatch):
     payoffs = np.random.default_rng(6).normal(size=(3, 2, 4, 3))
     found = games.nash(payoffs)
     monkeypatch.setattr(supports, "BLOCK", 3)
-    monkeypatch.setattr(supports, "ENOUGH", 2)
     turned = games.nash(payoffs[[2, 0, 1]].transpose(0, 3, 1, 2))
     restored = np.hstack([turned.strategies(i) for i in (1, 2, 0)])
     np.testing.assert_allclose(sorted(restored.round(10).tolist()), found.profiles, atol=1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 from intsolve.games.indifference import enclose_strategies, new_job, scaled_gains, strategies_at, two_by_two
 from intsolve.games.ledger import Doubt, Ledger
 from intsolve.games.singular import CLEAR, singular_points
-from intsolve.games.supports import Sieve, Supports, count_supports
+from intsolve.games.supports import Sieve, Supports
 from intsolve.games.ties import ExactSupport
 from intsolve.interval.inline import Floats
 from intsolve.search.driver import search, whole
@@ -37,17 +37,14 @@ class Enumeration:
         self.degenerate = np.zeros(len(payoffs), np.int64)
 
     def run(self, report: Callable[[float], None]) -> None:
-        sieve = Sieve(self.payoffs)
-        for supports in sieve.survivors(self.wanted, self.checkpoint):
+        for supports, share in Sieve(self.payoffs).survivors(self.checkpoint):
             step = max(TABLE // (sum(self.counts) * math.prod(supports.sizes)), 1)
             for start in range(0, len(supports), step):
+                self.checkpoint()
                 self.solve(supports[start : start + step])
-            report(sieve.tested / count_supports(self.counts))
+            report(share)
             if (self.ledger.doubts & Doubt.ABANDONED).all():
                 return
-
-    def wanted(self, shape: tuple[int, ...]) -> bool:
-        return True
 
     def solve(self, supports: Supports) -> None:
         supports = self.without_easy(supports)

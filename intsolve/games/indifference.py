@@ -13,7 +13,8 @@ import numpy as np
 
 from intsolve.expr.bounds import Bounds
 from intsolve.expr.graph import Graph, Inequality, System
-from intsolve.expr.tape import Tape, build_tape
+from intsolve.expr.layout import Tape
+from intsolve.expr.tape import build_tape
 from intsolve.games.supports import Layout, Supports
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats

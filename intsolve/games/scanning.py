@@ -29,11 +29,10 @@ class Scan(Enumeration):
         super().__init__(payoffs, ledger, limits, checkpoint)
         self.starts, self.generator = starts, generator
 
-    def wanted(self, shape: tuple[int, ...]) -> bool:
-        """No solution is regular if one player has more equations than the others have unknowns."""
-        return 2 * (max(shape) - 1) <= sum(shape) - len(shape)
-
     def solve(self, supports: Supports) -> None:
+        largest, *others = (size - 1 for size in supports.sizes)
+        if largest > sum(others):  # More equations than the others have unknowns: no solution is regular.
+            return
         supports = self.without_easy(supports)
         starts = self.starts if supports.mixers > 2 else 1  # With two, the equations are linear.
         step = SEEDS // starts + 1

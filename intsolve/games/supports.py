@@ -5,9 +5,9 @@ exactly one. Throughout, `payoffs` has shape (games, players, n1, ..., nN).
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, islice, product
+from itertools import chain, combinations, islice, product
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ import numpy as np
 from intsolve.interval.inline import Ints
 
 BLOCK = 2**19  # Supports, of all games together, that are tested at once.
-ENOUGH = 1024  # Supports that are worth a search of their own.
 
 Layout = tuple[tuple[int, int], ...]  # For each player, the numbers of actions played and of all actions.
 
@@ -90,54 +89,52 @@ class Supports:
         return payoffs.take(index[:, None] + (steps[:, [place]] * self.actions[place])[:, :, None])
 
 
-def _join(parts: list[Supports]) -> Supports:
-    arrays = zip(*((part.game, part.players, *part.actions) for part in parts), strict=True)
-    game, players, *actions = map(np.concatenate, arrays)
-    return Supports(parts[0].layout, game, players, tuple(actions))
-
-
 class Sieve:
     """Conditional dominance: an action is not played if another does as well against all that the others
     play, and better against some of it. The others' probabilities are positive, so it does strictly better.
     """
 
     def __init__(self, payoffs: np.ndarray) -> None:
-        self.games, self.counts, self.tested = len(payoffs), payoffs.shape[2:], 0
+        self.games, self.counts = len(payoffs), payoffs.shape[2:]
         # The axes are the others' actions, an own action, an alternative to it, and the games.
         owns = (np.moveaxis(payoffs[:, i], (i + 1, 0), (-2, -1)) for i in range(len(self.counts)))
         self._worse = [np.ascontiguousarray(own[..., None, :] < own[..., None, :, :]) for own in owns]
 
-    def survivors(
-        self, wanted: Callable[[tuple[int, ...]], bool], checkpoint: Callable[[], None]
-    ) -> Iterator[Supports]:
-        """The supports that pass, smallest first, of those where someone mixes and the sizes are `wanted`.
-
-        `tested` counts the supports of one game that have been looked at so far.
-        """
-        shapes: dict[Layout, list[tuple[int, ...]]] = {}
-        for shape in sorted(product(*(range(1, count + 1) for count in self.counts)), key=sum)[1:]:
-            if wanted(shape):
-                layout = tuple(sorted(zip(shape, self.counts, strict=True), reverse=True))
-                shapes.setdefault(layout, []).append(shape)
-        for layout, alike in shapes.items():
-            parts: list[Supports] = []
-            for part in (part for shape in alike for part in self._of_shape(shape, layout)):
+    def survivors(self, checkpoint: Callable[[], None]) -> Iterator[tuple[Supports, float]]:
+        """The supports that pass and are not pure, smallest first, each with the share done after it."""
+        total, tested = count_supports(self.counts), 0
+        sizes = [range(1, count + 1) for count in self.counts]
+        bands: list[Sequence[Sequence[int]]] = [sizes]
+        if total * self.games > BLOCK:
+            bands = [[[size] for size in shape] for shape in sorted(product(*sizes), key=sum)]
+        for band in bands:
+            for members in _blocks(list(zip(band, self.counts, strict=True)), max(BLOCK // self.games, 1)):
                 checkpoint()
-                parts += [part] if len(part) else []
-                if sum(map(len, parts)) > ENOUGH:
-                    yield _join(parts)
-                    parts = []
-            if parts:
-                yield _join(parts)
+                *chosen, game = np.nonzero(self._passes(members))
+                block, done = math.prod(map(len, members)), 0
+                for supports in self._by_layout(members, np.transpose(chosen), game) if len(game) else ():
+                    done += len(supports)
+                    if supports.mixers:
+                        yield supports, (tested + block * done // len(game)) / total
+                tested += block
 
-    def _of_shape(self, shape: tuple[int, ...], layout: Layout) -> Iterator[Supports]:
-        pairs = list(zip(shape, self.counts, strict=True))
-        order = sorted(range(len(shape)), key=pairs.__getitem__, reverse=True)
-        for members in _blocks(pairs, max(BLOCK // self.games, 1)):
-            *chosen, game = np.nonzero(self._passes(members))
-            actions = tuple(np.argsort(-members[i], axis=1, kind="stable")[chosen[i]] for i in order)
-            self.tested += math.prod(map(len, members))
-            yield Supports(layout, game, np.full((len(game), len(order)), order), actions)
+    def _by_layout(self, members: list[np.ndarray], chosen: Ints, game: Ints) -> Iterator[Supports]:
+        """Group the supports in which player i plays the subset `members[i][chosen[:, i]]`."""
+        lengths, base = [len(subsets) for subsets in members], max(self.counts) + 1
+        starts = np.cumsum([0, *lengths[:-1]])
+        everyone = np.zeros((sum(lengths), base), np.int64)
+        for start, subsets in zip(starts, members, strict=True):
+            everyone[start : start + len(subsets), : subsets.shape[1]] = subsets
+        played_first = np.argsort(-everyone, axis=1, kind="stable")
+        kinds = everyone.sum(axis=1) * base + np.repeat(self.counts, lengths)  # Size and count in one number.
+        players = np.argsort(-kinds[chosen + starts], axis=1, kind="stable")
+        chosen = np.take_along_axis(chosen + starts, players, axis=1)
+        keys = kinds[chosen]
+        order = np.lexsort([*keys.T, keys.sum(axis=1)])
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
+            layout = tuple(divmod(kind, base) for kind in keys[rows[0]].tolist())
+            actions = tuple(played_first[chosen[rows, i], :count] for i, (_, count) in enumerate(layout))
+            yield Supports(layout, game[rows], players[rows], actions)
 
     def _passes(self, members: list[np.ndarray]) -> np.ndarray:
         """The axes are each player's subsets, and the games. Only the signs of the float sums matter."""
@@ -153,15 +150,18 @@ class Sieve:
         return passes
 
 
-def _blocks(wanted: list[tuple[int, int]], room: int) -> Iterator[list[np.ndarray]]:
-    """Each player's subsets as rows of zeros and ones, in pieces that make at most `room` combinations."""
+def _blocks(wanted: list[tuple[Sequence[int], int]], room: int) -> Iterator[list[np.ndarray]]:
+    """Each player's subsets as rows of zeros and ones, in pieces that make at most `room` combinations.
+
+    `wanted` holds each player's sizes of subset and number of actions.
+    """
     if not wanted:
         yield []
         return
-    size, count = wanted[0]
-    subsets = combinations(range(count), size)
+    sizes, count = wanted[0]
+    subsets = chain.from_iterable(combinations(range(count), size) for size in sizes)
     while piece := list(islice(subsets, min(room, 1024))):
         members = np.zeros((len(piece), count), np.float32)
-        np.put_along_axis(members, np.array(piece), 1.0, axis=1)
+        members[[row for row, subset in enumerate(piece) for _ in subset], list(chain(*piece))] = 1.0
         for rest in _blocks(wanted[1:], room // len(piece)):
             yield [members, *rest]
