@@ -59,9 +59,14 @@ class Enumeration:
 
     def without_easy(self, supports: Supports) -> Supports:
         """Settle the supports that a formula decides, and return the rest."""
-        if supports.sizes[:2] != [2, 2] or supports.mixers > 2:
+        if supports.mixers != 2 or supports.sizes[1] != 2:
             return supports
         gains, spoilt = scaled_gains(supports, self.payoffs)
+        if supports.sizes[0] > 2:
+            # Two actions cannot zero two independent gains. Those are at most 1 in size, so rounding
+            # moves their determinant by less than 1e-15.
+            (a, b), (c, d) = gains[0][:, :2].transpose(1, 2, 0)
+            return supports[np.abs(a * d - b * c) < 1e-14]
         shares, accepted, rejected = two_by_two(gains)
         found, shares = supports[accepted & ~spoilt], shares[accepted & ~spoilt]
         padding = np.ones((3, len(found), len(self.counts) - 2))

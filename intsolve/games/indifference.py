@@ -107,22 +107,19 @@ def two_by_two(gains: list[Floats]) -> tuple[Interval, np.ndarray, np.ndarray]:
     return Interval.unchecked(shares.lo, np.minimum(shares.hi, 1.0)), accepted, rejected & regular
 
 
-def by_player(sizes: list[int], unknowns: np.ndarray) -> list[np.ndarray]:
-    """Split the last axis into each player's unknowns. A player who does not mix has none."""
-    return np.split(unknowns, np.cumsum(np.subtract(sizes, 1))[:-1], axis=-1)
-
-
 def strategies_at(sizes: list[int], unknowns: np.ndarray) -> list[np.ndarray]:
     """Each player's probabilities of the actions played."""
-    parts = by_player(sizes, unknowns)
+    parts = np.split(unknowns, np.cumsum(np.subtract(sizes, 1))[:-1], axis=-1)
     return [np.concatenate([1 - free.sum(axis=-1, keepdims=True), free], axis=-1) for free in parts]
 
 
 def enclose_strategies(sizes: list[int], lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
     """`strategies_at` on boxes, rounded outward, with the players side by side."""
-    ends = []
-    for low, high in zip(by_player(sizes, lo), by_player(sizes, hi), strict=True):
-        first = 1 - Interval.unchecked(low, high).sum(axis=1) if low.size else Interval(np.ones(len(lo)))
-        ends += [np.stack([first.lo, first.hi])[..., None], np.stack([low, high])]
-    lower, upper = np.clip(np.concatenate(ends, axis=2), 0.0, 1.0)
+    places = np.arange(max(sizes))
+    played = places < np.array(sizes)[:, None]
+    ends = np.zeros((2, len(lo), *played.shape))
+    ends[:, :, played & (places > 0)] = lo, hi
+    first = 1 - Interval.unchecked(*ends).sum(axis=2)
+    ends[..., 0] = first.lo, first.hi
+    lower, upper = np.clip(ends[:, :, played], 0.0, 1.0)
     return lower, upper

@@ -75,18 +75,18 @@ class Supports:
     def columns(self, counts: tuple[int, ...]) -> Ints:
         """Where the actions played stand in a profile, shape (rows, sum of sizes)."""
         starts = np.cumsum([0, *counts])[self.players]
-        return np.hstack([starts[:, [i]] + self.actions[i][:, :size] for i, size in enumerate(self.sizes)])
+        return np.hstack([starts[:, i, None] + self.actions[i][:, :size] for i, size in enumerate(self.sizes)])
 
     def payoffs_of(self, payoffs: np.ndarray, place: int) -> np.ndarray:
         """One player's payoffs, shape (rows, all own actions, the others' profiles of actions played)."""
-        strides = np.cumprod([1, *payoffs.shape[:0:-1]])[::-1]
-        steps = strides[2:][self.players]
+        strides = [math.prod(payoffs.shape[axis + 1 :]) for axis in range(payoffs.ndim)]
+        steps = np.array(strides[2:])[self.players]
         index = (self.game * strides[0] + self.players[:, place] * strides[1])[:, None]
         for i, size in enumerate(self.sizes):
             if i != place:
-                moves = steps[:, [i]] * self.actions[i][:, :size]
+                moves = steps[:, i, None] * self.actions[i][:, :size]
                 index = (index[:, :, None] + moves[:, None]).reshape(len(self), -1)
-        return payoffs.take(index[:, None] + (steps[:, [place]] * self.actions[place])[:, :, None])
+        return payoffs.take(index[:, None] + (steps[:, place, None] * self.actions[place])[:, :, None])
 
 
 class Sieve:
