@@ -63,8 +63,10 @@ def main():
     compare(found, theirs)
 
     payoffs = random.normal(size=(SINGLES, 3, 3, 3, 3))
-    ours = [timed(games.nash, game, threads=threads) for game in payoffs]
-    peers = [gambit(game[None]) for game in payoffs]
+    ours, peers = [], []
+    for game in payoffs:  # In turn, so that a change in the machine's speed touches both alike.
+        ours.append(timed(games.nash, game, threads=threads))
+        peers.append(gambit(game[None]))
     times = np.array([[seconds for seconds, _ in side] for side in (ours, peers)])
     (mine, peer), ratios = 1000 * np.median(times, axis=1), times[1] / times[0]
     print(f"one 3x3x3 game: median {mine:.0f} ms, Gambit {peer:.0f} ms")

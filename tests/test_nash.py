@@ -182,11 +182,16 @@ def test_pure_only():
 
 
 def test_a_scan_proves_what_it_finds_and_claims_no_more():
-    payoffs = random_games(10, 3, 3, 2)
+    payoffs = random_games(20, 3, 3, 3)
     scanned, full = games.nash_many(payoffs, method="scan", starts=30), games.nash_many(payoffs)
     assert scanned.proved.all()
     assert not scanned.certified.any()
-    np.testing.assert_allclose(scanned.profiles, full.profiles, atol=1e-10)
+    assert np.count_nonzero(scanned.profiles, axis=1).max() >= 8  # Large enough for Newton's method.
+    same = np.abs(scanned.profiles[:, None] - full.profiles).max(axis=2) < 1e-10
+    same &= scanned.index[:, None] == full.index
+    assert (same.sum(axis=1) == 1).all()
+    assert (same.sum(axis=0) <= 1).all()
+    assert same.any(axis=0).mean() > 0.95
 
 
 def test_a_bad_game_spoils_no_other():

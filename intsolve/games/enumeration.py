@@ -18,6 +18,7 @@ from intsolve.search.limits import Limits
 TABLE = 2**21  # About the most payoffs that are gathered for one search.
 # Where payoffs repeat, a support may hold a continuum. It gets this many boxes before that is looked into.
 LINEAR_TRIAL, TRIAL = 100, 2000
+SHARED_WORK = 4000  # Fewer boxes than this take less time than waking the other threads does.
 DEGENERATE_SUPPORTS = 250  # A game is given up after this many, because it cannot be certified anyway.
 
 
@@ -31,7 +32,7 @@ class Enumeration:
         self, payoffs: np.ndarray, ledger: Ledger, limits: Limits, checkpoint: Callable[[], None]
     ) -> None:
         self.payoffs, self.ledger, self.limits, self.checkpoint = payoffs, ledger, limits, checkpoint
-        self.counts = payoffs.shape[2:]
+        self.counts, self.threads = payoffs.shape[2:], limits.threads
         ordered = np.sort(payoffs.reshape(*payoffs.shape[:2], -1), axis=2)
         self.tied = (ordered[..., 1:] == ordered[..., :-1]).any(axis=(1, 2))
         self.degenerate = np.zeros(len(payoffs), np.int64)
@@ -83,7 +84,10 @@ class Enumeration:
         gains, spoilt = scaled_gains(supports, self.payoffs)
         job = new_job(supports.layout, gains)
         job.task.row_limit = row_limit
+        boxes = len(supports) * supports.mixers**job.tape.n  # A rough guess.
+        self.limits.threads = self.threads if boxes > SHARED_WORK else 1
         found = search(job, whole(job), self.limits)
+        self.limits.threads = self.threads
         roots, troubled = found.roots, spoilt.copy()
         troubled[found.unresolved.row] = troubled[roots.row[~is_proved(roots)]] = True
         self.enter(supports, roots[~troubled[roots.row]], proved=True)

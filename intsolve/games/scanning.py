@@ -10,10 +10,12 @@ from intsolve.games.ledger import Ledger
 from intsolve.games.singular import random_unknowns
 from intsolve.games.supports import Supports
 from intsolve.search.boxes import PROVED, REASON, pack
+from intsolve.search.driver import search, whole
 from intsolve.search.limits import Limits
 from intsolve.search.settle import settle
 
 SEEDS = 2**14  # Started at once.
+SMALL, SMALL_BOXES = 4, 200  # With this few unknowns, a short search costs less than the starts would.
 
 
 class Scan(Enumeration):
@@ -37,11 +39,15 @@ class Scan(Enumeration):
         starts = self.starts if supports.mixers > 2 else 1  # With two, the equations are linear.
         step = SEEDS // starts + 1
         for first in range(0, len(supports), step):
-            self.checkpoint()
             piece = supports[first : first + step]
             gains, spoilt = scaled_gains(piece, self.payoffs)
-            job, rows = new_job(piece.layout, gains), np.flatnonzero(~spoilt).repeat(starts)
-            points = random_unknowns(piece.sizes, len(rows), self.generator)
-            boxes = job.certified(pack(job.tape, points, points, rows), wander=True)
-            roots, _ = settle(job, boxes[boxes[:, REASON] == PROVED])
-            self.enter(piece, roots[is_proved(roots)], proved=True)
+            job, rows = new_job(piece.layout, gains), np.arange(len(piece)).repeat(starts)
+            if job.tape.n <= SMALL:
+                job.task.row_limit = SMALL_BOXES
+                roots = search(job, whole(job), self.limits).roots
+            else:
+                points = random_unknowns(piece.sizes, len(rows), self.generator)
+                boxes = job.certified(pack(job.tape, points, points, rows), wander=True)
+                roots, _ = settle(job, boxes[boxes[:, REASON] == PROVED])
+            self.enter(piece, roots[is_proved(roots) & ~spoilt[roots.row]], proved=True)
+            self.checkpoint()

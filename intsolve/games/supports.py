@@ -75,7 +75,9 @@ class Supports:
     def columns(self, counts: tuple[int, ...]) -> Ints:
         """Where the actions played stand in a profile, shape (rows, sum of sizes)."""
         starts = np.cumsum([0, *counts])[self.players]
-        return np.hstack([starts[:, i, None] + self.actions[i][:, :size] for i, size in enumerate(self.sizes)])
+        return np.hstack(
+            [starts[:, i, None] + self.actions[i][:, :size] for i, size in enumerate(self.sizes)]
+        )
 
     def payoffs_of(self, payoffs: np.ndarray, place: int) -> np.ndarray:
         """One player's payoffs, shape (rows, all own actions, the others' profiles of actions played)."""
