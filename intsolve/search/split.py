@@ -116,7 +116,9 @@ def split(task: Task, worker: Worker, again: int, unfinished: int) -> None:
         if task.row_limit:
             task.spent[int(row)] += 1
             reason = SPENT if task.spent[int(row)] > task.row_limit else reason
-        count, due = 0, RETRY * tried if tried > 0.0 else MINUTE
+        # A flat box may be a root in rounding noise, which is wide beside a coordinate near zero.
+        first = MINUTE if lane(worker.smear.most[0], b) > 0.0 else INF
+        count, due = 0, RETRY * tried if tried > 0.0 else first
         if reason == SETTLED:
             count = _branch(tape, box) if task.tuning.branch else 0
             if count == 0 and again >> b & 1:
