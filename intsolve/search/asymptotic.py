@@ -36,7 +36,7 @@ def excluded(job: Job, boxes: Floats) -> Flags:
     gone, sweeps = np.zeros(len(boxes), bool), MAX_EFFORT // (len(job.tape.arg) + 1) // 2
     if not len(boxes) or not sweeps:
         return gone
-    plain = [term.size for term in _Sweep(job, boxes, Interval(1.0)).run(-1, None)]
+    plain = node_ranges(job, boxes)
     pivots = [(k, 1, plain[k].contains(0.0) | (abs(plain[k]).hi < 1e-3)) for k in _denominators(job)]
     pivots += [(j, -1, abs(plain[j]).lo > 1e3) for j in range(job.tape.n)]
     for k, order, near in [pivot for pivot in pivots if pivot[2].any()][:sweeps]:
@@ -51,6 +51,11 @@ def excluded(job: Job, boxes: Floats) -> Flags:
                 both &= ~occurs[chosen] | ~np.all(np.broadcast_arrays(*may_vanish, both | True), axis=0)
         gone[chosen] = both
     return gone
+
+
+def node_ranges(job: Job, boxes: Floats) -> list[Interval]:
+    """The range of each node, where it is defined, on each box."""
+    return [term.size for term in _Sweep(job, boxes, Interval(1.0)).run(-1, None)]
 
 
 def _exponent(job: Job, k: int) -> Fraction | None:

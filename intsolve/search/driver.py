@@ -8,6 +8,7 @@ from intsolve.interval.inline import Floats
 from intsolve.interval.kernel import load_all
 from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, SETTLED, SHARE, SPENT, pack
 from intsolve.search.certify import certify
+from intsolve.search.confine import confine
 from intsolve.search.crew import Harvest, explore
 from intsolve.search.findings import Findings, Reason, Regions, code
 from intsolve.search.job import Job, box_cost
@@ -53,7 +54,7 @@ def search(job: Job, boxes: Floats, limits: Limits, explorer: Explorer = in_proc
     left, budget = [none], np.inf
     for horizon in horizons:
         job.task.horizon = horizon
-        harvest = explorer(job, boxes, limits, budget)
+        harvest = explorer(job, confine(job, boxes) if unbounded.any() else boxes, limits, budget)
         out, pending = np.concatenate([none, *harvest.left]), np.concatenate([none, *harvest.pending])
         left.append(out[out[:, REASON] != FAR])
         boxes = np.concatenate([out[out[:, REASON] == FAR], pending])
