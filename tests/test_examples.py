@@ -9,6 +9,27 @@ def example(name):
     return runpy.run_path(str(Path(__file__).parents[1] / "examples" / f"{name}.py"))
 
 
+def assert_certified(found, roots):
+    assert found.certified
+    np.testing.assert_allclose(found.x, roots, rtol=2e-9)
+
+
+def test_two_conics():
+    right = [[0.4291212844, 0.5214898284], [0.7249360956, -0.3976881766]]
+    assert_certified(example("two_conics")["main"](), [*np.negative(right[::-1]), *right])
+
+
+def test_diamond():
+    assert_certified(example("diamond")["main"](), [[0.0273211682, 1.009644396], [0.2468549652, 2.939448548]])
+
+
+def test_classics():
+    powell, rosenbrock, freudenstein = example("classics")["main"]().values()
+    assert_certified(powell, [[1.098159330e-5, 9.106146740], [9.106146740, 1.098159330e-5]])
+    assert_certified(rosenbrock, [[1, 1]])
+    assert_certified(freudenstein, [[5, 4]])
+
+
 def test_maximum_likelihood_recovers_the_parameters():
     module = example("social_interactions")
     estimates, truth = module["main"](groups=800), module["TRUTH"]
