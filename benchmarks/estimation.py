@@ -5,10 +5,10 @@ Usage: python benchmarks/estimation.py [scaling] [many] [scan]
 
 import resource
 import sys
-import time
 
 import numpy as np
 from scipy.optimize import root
+from timing import best_of
 
 import intsolve
 
@@ -26,16 +26,6 @@ def diamond(x, p):
 
 def table(rows):
     return BASE * RNG.uniform(0.7, 1.3, (rows, len(BASE)))
-
-
-def best_of(times, work):
-    """The least seconds that `work` takes, and its result."""
-    seconds = []
-    for _ in range(times):
-        began = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds), result
 
 
 def scipy_roots(p, starts):

@@ -1,6 +1,11 @@
 """Standard systems, written from their mathematics as Minibex text that both solvers can read."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
+
+import intsolve
 
 
 def minibex(bounds, equations):
@@ -8,6 +13,12 @@ def minibex(bounds, equations):
     variables = "".join(f"x{i} in [{lo}, {hi}];\n" for i, (lo, hi) in enumerate(bounds, 1))
     constraints = "".join(f"{equation} = 0;\n" for equation in equations)
     return f"Variables\n{variables}Constraints\n{constraints}end\n"
+
+
+def read(text):
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "problem.bch").write_text(text)
+        return intsolve.read_minibex(Path(scratch, "problem.bch"))
 
 
 def unknowns(n):

@@ -6,30 +6,20 @@ Payoffs are standard normal. Only Gambit's solving is timed, not the building of
 """
 
 import argparse
-import time
 
 import numpy as np
 import pygambit
+from timing import best_of
 
 from intsolve import games
 
 BATCH, PEER_BATCH, SINGLES, REPEATS = 20_000, 1_000, 20, 3
 
 
-def timed(function, *arguments, **options):
-    """The least time of a few calls, and the result."""
-    seconds = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        result = function(*arguments, **options)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), result
-
-
 def gambit(payoffs):
     """Gambit's seconds for these games, and its equilibria of each."""
     built = [pygambit.StrategicGame.from_arrays(*game) for game in payoffs]
-    seconds, results = timed(lambda: [pygambit.nash.enumpoly_solve(game) for game in built])
+    seconds, results = best_of(REPEATS, lambda: [pygambit.nash.enumpoly_solve(game) for game in built])
     return seconds, [
         [[float(share) for strategy in profile for _, share in strategy] for profile in result.equilibria]
         for result in results
@@ -53,7 +43,7 @@ def main():
     threads, random = parser.parse_args().threads, np.random.default_rng(0)
 
     payoffs = random.normal(size=(BATCH, 3, 2, 2, 2))
-    seconds, found = timed(games.nash_many, payoffs, threads=threads)
+    seconds, found = best_of(REPEATS, games.nash_many, payoffs, threads=threads)
     peer_seconds, theirs = gambit(payoffs[:PEER_BATCH])
     rate, peer_rate = BATCH / seconds, PEER_BATCH / peer_seconds
     print(
@@ -65,7 +55,7 @@ def main():
     payoffs = random.normal(size=(SINGLES, 3, 3, 3, 3))
     ours, peers = [], []
     for game in payoffs:  # In turn, so that a change in the machine's speed touches both alike.
-        ours.append(timed(games.nash, game, threads=threads))
+        ours.append(best_of(REPEATS, games.nash, game, threads=threads))
         peers.append(gambit(game[None]))
     times = np.array([[seconds for seconds, _ in side] for side in (ours, peers)])
     (mine, peer), ratios = 1000 * np.median(times, axis=1), times[1] / times[0]
@@ -79,7 +69,7 @@ def main():
     for counts in (10, 10), (2,) * 6, (4, 4, 4):
         game = random.normal(size=(len(counts), *counts))
         for method in ("all", "scan")[: len(counts) - 1]:
-            seconds, found = timed(games.nash, game, method=method, threads=threads)
+            seconds, found = best_of(REPEATS, games.nash, game, method=method, threads=threads)
             print(
                 f"one {'x'.join(map(str, counts))} game, {method}: {seconds:.2f} s, {len(found)} equilibria"
             )
