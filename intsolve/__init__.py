@@ -1,13 +1,22 @@
 """Find every solution of a nonlinear system, and prove it."""
 
-from intsolve.formats.minibex import read_minibex
-from intsolve.inclusions import Inclusions
-from intsolve.interval.array import Interval
-from intsolve.many import ManySolutions
-from intsolve.problem import Interrupted, Problem
-from intsolve.search.findings import Reason
-from intsolve.solutions import IncompleteWarning, Solutions
-from intsolve.verbs import scan, solve, solve_many
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from intsolve import forward as forward
+    from intsolve import games as games
+    from intsolve import mata as mata
+    from intsolve.formats.minibex import read_minibex
+    from intsolve.inclusions import Inclusions
+    from intsolve.interval.array import Interval
+    from intsolve.many import ManySolutions
+    from intsolve.problem import Interrupted, Problem
+    from intsolve.search.findings import Reason
+    from intsolve.solutions import IncompleteWarning, Solutions
+    from intsolve.verbs import scan, solve, solve_many
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Inclusions",
@@ -23,3 +32,34 @@ __all__ = [
     "solve",
     "solve_many",
 ]
+
+# Each name is imported on first use, so that `intsolve --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Inclusions": "inclusions",
+    "IncompleteWarning": "solutions",
+    "Interrupted": "problem",
+    "Interval": "interval.array",
+    "ManySolutions": "many",
+    "Problem": "problem",
+    "Reason": "search.findings",
+    "Solutions": "solutions",
+    "read_minibex": "formats.minibex",
+    "scan": "verbs",
+    "solve": "verbs",
+    "solve_many": "verbs",
+}
+_MODULES = ("forward", "games", "mata")
+
+if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(f"intsolve.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"intsolve.{_HOMES[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])

@@ -3,14 +3,18 @@
 import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from intsolve.expr.graph import System
 from intsolve.interval.inline import Floats
 from intsolve.search.findings import REASONS, Findings, Reason
-from intsolve.solutions import ADVICE, RootTable, Solutions, counted, is_name
+from intsolve.solutions import ADVICE, SHOWN_ROWS, RootTable, Solutions, counted, is_name
+from intsolve.tables import data_frame, html_table, named_columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _ADVICE = ADVICE | {
     Reason.LIMIT: "a limit stopped the search (raise max_boxes_per_row, timeout, max_boxes or max_roots)"
@@ -26,6 +30,7 @@ class ManySolutions(RootTable):
     Attributes
     ----------
     params : ndarray, shape (rows, parameters)
+    parameter_names : tuple of str
     counts : ndarray of int, shape (rows,)
         The number of roots found for each row.
     complete, certified : ndarray of bool, shape (rows,)
@@ -38,9 +43,11 @@ class ManySolutions(RootTable):
         Likewise for the boxes that were neither excluded nor reduced to a root.
     """
 
-    def __init__(self, findings: Findings, system: System, params: Floats) -> None:
+    def __init__(
+        self, findings: Findings, system: System, params: Floats, parameter_names: tuple[str, ...]
+    ) -> None:
         super().__init__(findings, system.names, system)
-        self.params = params
+        self.params, self.parameter_names = params, parameter_names
         self.index, self.unresolved_index = findings.roots.row, findings.unresolved.row
         self.counts = np.bincount(self.index, minlength=len(params))
         self.complete = np.bincount(self.unresolved_index, minlength=len(params)) == 0
@@ -83,8 +90,29 @@ class ManySolutions(RootTable):
         causes = "; ".join(_ADVICE[REASONS[i]] for i in np.argsort(-tally, kind="stable") if tally[i])
         return f"{text}; {counted(len(open_rows), 'row')} ({listed}) may have more: {causes}."
 
-    def __repr__(self) -> str:
+    def _tally(self) -> list[list[str]]:
+        """How many rows of parameters have each number of roots."""
         counts, rows = np.unique(self.counts, return_counts=True)
-        lines = [f"{count:>5,}  {number:>9,}" for count, number in zip(counts[:20], rows, strict=False)]
-        more = ["  ...        ..."] if len(counts) > 20 else []
-        return "\n".join(["roots       rows", *lines, *more, self.summary()])
+        cells = [
+            [f"{count:,}", f"{number:,}"] for count, number in zip(counts[:SHOWN_ROWS], rows, strict=False)
+        ]
+        return [["roots", "rows"], *cells, *[["...", "..."]] * (len(counts) > SHOWN_ROWS)]
+
+    def __repr__(self) -> str:
+        return "\n".join([*(f"{count:>5}  {number:>9}" for count, number in self._tally()), self.summary()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._tally(), self.summary())
+
+    def to_frame(self) -> "DataFrame":
+        """One row a root: its "row" and parameters, the columns of `Solutions.to_frame`, and "certified".
+
+        A row of parameters for which no root was found does not appear.
+        """
+        values = [*self._parameters_of_roots().T, *self.x.T]
+        columns = named_columns(
+            zip(self.parameter_names + self.names, values, strict=True),
+            before={"row": self.index},
+            after=self._verdicts() | {"certified": self.certified[self.index]},
+        )
+        return data_frame(columns, self.summary())

@@ -216,7 +216,7 @@ class Problem:
         limits = read_limits(timeout, max_boxes, max_roots, threads)
         with Progress(progress, "solve") as bar, limits.catching_interrupts():
             limits.report = lambda share, roots: bar.update(share, f"{roots} roots")
-            found = Solutions(run(limits), self.names, system)
+            found = Solutions(run(limits), self.names, system, bounds=self._bounds)
         _conclude(found, limits)
         return found
 
@@ -255,7 +255,7 @@ class Problem:
                 row_limit=int(row_limit) if row_limit < 2**62 else 0,
                 report=lambda share, roots: bar.update(share, f"{roots} roots"),
             )
-            found = ManySolutions(findings, system, table)
+            found = ManySolutions(findings, system, table, parameters)
         _conclude(found, limits)
         return found
 
@@ -294,6 +294,6 @@ class Problem:
                 findings, hits = plan.black_box(
                     BlackBox(f, slopes, plan.arena), constraints, limits, vectorized
                 )
-            found = Solutions(findings, self.names, system, hits=hits)
+            found = Solutions(findings, self.names, system, hits=hits, bounds=self._bounds)
         _conclude(found, limits, warn=False)
         return found

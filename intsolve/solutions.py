@@ -2,16 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from intsolve.expr.bounds import Bounds
 from intsolve.expr.graph import System
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats, Ints
 from intsolve.search.findings import REASONS, Findings, Reason, code
 from intsolve.search.points import linearised, residual_tape, solve_each
+from intsolve.tables import Columns, data_frame, html_table, named_columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 SHOWN_ROWS, SHOWN_COLUMNS = 20, 8
 
@@ -69,6 +74,10 @@ class RootTable:
         if str(name) not in self.names:
             raise KeyError(f"No unknown is called {str(name)!r}. The names are {', '.join(self.names[:20])}.")
         return self.x[:, self.names.index(str(name))]
+
+    def _verdicts(self) -> Columns:
+        reasons = np.array(REASONS, dtype=str).astype(object)[self._findings.roots.reason]
+        return {"unique": self.unique, "on_boundary": self.on_boundary, "reason": reasons}
 
     def _parameters_of_roots(self) -> Floats | None:
         raise NotImplementedError
@@ -149,9 +158,10 @@ class Solutions(RootTable):
         system: System | None,
         parameters: Floats | None = None,
         hits: Ints | None = None,
+        bounds: Bounds | None = None,
     ) -> None:
         super().__init__(findings, names, system)
-        self._parameters, self.hits = parameters, hits
+        self._parameters, self.hits, self._bounds = parameters, hits, bounds
         self.complete = not len(findings.unresolved)
         self.certified = self.complete and bool((self.unique & findings.roots.inside).all())
 
@@ -219,3 +229,14 @@ class Solutions(RootTable):
 
     def __repr__(self) -> str:
         return self.text(SHOWN_ROWS, SHOWN_COLUMNS)
+
+    def _repr_html_(self) -> str:
+        return html_table(self.table(SHOWN_ROWS, SHOWN_COLUMNS) if len(self) else [], self.summary())
+
+    def _columns(self) -> Columns:
+        hits = {} if self.hits is None else {"hits": self.hits}
+        return named_columns(zip(self.names, self.x.T, strict=True), after=hits | self._verdicts())
+
+    def to_frame(self) -> "DataFrame":
+        """One row a root: the unknowns, "hits" after a scan, "unique", "on_boundary" and "reason"."""
+        return data_frame(self._columns(), self.summary())

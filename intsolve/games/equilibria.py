@@ -1,6 +1,5 @@
 """What `nash` and `nash_many` return."""
 
-import html
 import operator
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from intsolve.games.ledger import Doubt, Entries
 from intsolve.games.payoffs import expected
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats, Ints
+from intsolve.tables import Columns, data_frame, html_table, named_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -66,18 +66,15 @@ class _Profiles:
         position = self.players.index(player) if isinstance(player, str) else player
         return np.split(self.profiles, ends[:-1], axis=1)[position]
 
+    def _columns(self, before: Columns | None = None, **after: Any) -> Columns:
+        names = [f"{who}: {a}" for who, names in zip(self.players, self.actions, strict=True) for a in names]
+        names += [f"payoff to {who}" for who in self.players]
+        named = zip(names, [*self.profiles.T, *self.payoffs.T], strict=True)
+        return named_columns(named, before=before, after={"pure": self.pure, "proved": self.proved, **after})
+
     def to_frame(self) -> "DataFrame":
         """One row an equilibrium, with columns "player: action", "payoff to player", "pure", "proved"."""
-        try:
-            import pandas as pd
-        except ImportError:
-            raise ImportError("to_frame needs pandas: pip install 'intsolve[pandas]'.") from None
-        columns = [
-            f"{who}: {a}" for who, names in zip(self.players, self.actions, strict=True) for a in names
-        ]
-        columns += [f"payoff to {who}" for who in self.players]
-        frame = pd.DataFrame(np.hstack([self.profiles, self.payoffs]), columns=columns)
-        return frame.assign(pure=self.pure, proved=self.proved)
+        return data_frame(self._columns(), self.summary())
 
     def summary(self) -> str:
         raise NotImplementedError
@@ -111,14 +108,7 @@ class _Profiles:
         return self.text(SHOWN_ROWS)
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for number, row in enumerate(self.table(SHOWN_ROWS))
-            for tag in ["td" if number else "th"]
-        )
-        return (
-            f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table><p>{html.escape(self.summary())}</p>"
-        )
+        return html_table(self.table(SHOWN_ROWS), self.summary())
 
 
 def _mixture(shares: Floats, names: tuple[str, ...]) -> str:
@@ -241,9 +231,8 @@ class ManyEquilibria(_Profiles):
 
     def to_frame(self) -> "DataFrame":
         """The columns of `Equilibria.to_frame`, with each row's "game" and whether that is "certified"."""
-        frame = super().to_frame().assign(certified=self.certified[self.index])
-        frame.insert(0, "game", self.index)
-        return frame
+        columns = self._columns({"game": self.index}, certified=self.certified[self.index])
+        return data_frame(columns, self.summary())
 
     def summary(self) -> str:
         """One plain sentence on what is guaranteed."""
