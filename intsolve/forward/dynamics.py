@@ -26,6 +26,17 @@ class Reader(NamedTuple):
 Residuals = Callable[[Reader], list[Any]]
 
 
+class Stall(NamedTuple):
+    """The period (from 0) that a simulation could not solve, and the model's equation that was worst."""
+
+    period: int
+    row: int
+    residual: float
+
+
+Simulator = Callable[[int], Stall | None]
+
+
 class Evaluator(Protocol):
     """Evaluates a block on the table of one setting."""
 
@@ -51,11 +62,8 @@ class Block(ABC):
     @abstractmethod
     def evaluator(self, setting: Setting) -> Evaluator: ...
 
-    def simulator(self, setting: Setting) -> Callable[[int], int] | None:
-        """If this block can go period by period, a function that does so from a given period on.
-
-        It returns the period where it failed, or the number of periods. Both count from 0.
-        """
+    def simulator(self, setting: Setting) -> Simulator | None:
+        """A function that solves this block period by period from a given period on, if it can be."""
         return None
 
 

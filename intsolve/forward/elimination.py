@@ -16,6 +16,7 @@ from intsolve.interval.kernel import Struct, helper, kernel
 HALF = 32
 LOW = (1 << HALF) - 1
 NEGLIGIBLE = 1e-11  # A pivot this small against its column is what rounding left of a zero.
+CANCELLED = 1e-13  # A difference this small against its terms is set to zero, lest it pass for a pivot.
 _THRESHOLD = 0.1  # The row that keeps the factors sparse must be this good against the best one.
 
 
@@ -127,7 +128,8 @@ def eliminate(lu: Elimination, values: Floats, first: int, last: int, last_row: 
             above += 1
             for q in range(lu.lower_start[earlier], lu.lower_start[earlier + 1]):
                 row = lu.link[q] >> HALF
-                work[row] -= lu.factor[q] * value
+                rest = work[row] - lu.factor[q] * value
+                work[row] = 0.0 if abs(rest) < CANCELLED * abs(work[row]) else rest
                 if not listed[row]:
                     listed[row], touched[found] = 1, row
                     found += 1

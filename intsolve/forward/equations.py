@@ -1,7 +1,7 @@
 """Equations held as an expression graph, with exact sparse derivatives and compiled evaluation."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from intsolve.expr.derivative import gradient
 from intsolve.expr.symbol import Symbol, Trace
 from intsolve.forward import ordering
 from intsolve.forward.band import layout_of
-from intsolve.forward.dynamics import Block, Dynamics, Reader, Residuals
+from intsolve.forward.dynamics import Block, Dynamics, Reader, Residuals, Simulator
 from intsolve.forward.pattern import Pattern
 from intsolve.forward.recursion import Recursion
 from intsolve.forward.run import Setting
@@ -139,7 +139,7 @@ class TapeBlock(Block):
     def evaluator(self, setting: Setting) -> "TapeEvaluator":
         return TapeEvaluator(self.tape, self.pattern, setting)
 
-    def simulator(self, setting: Setting) -> Callable[[int], int] | None:
+    def simulator(self, setting: Setting) -> Simulator | None:
         if (recursion := self.recursion) is None:
             return None
         state = recursion.prepare(setting)

@@ -4,6 +4,7 @@ Each of the m lead terms is replaced by an estimate, which makes the model backw
 simulation then shows the m·T errors, estimate minus outcome, that the methods drive to zero.
 """
 
+import functools
 import math
 import weakref
 from abc import abstractmethod
@@ -15,7 +16,7 @@ import numpy as np
 
 from intsolve.forward.dynamics import Dynamics, Reader
 from intsolve.forward.equations import Equations, read_nodes
-from intsolve.forward.method import Method
+from intsolve.forward.method import Method, solve_block
 from intsolve.forward.newton import Newton
 from intsolve.forward.notation import Namespace, parse_equations
 from intsolve.forward.run import Run, Setting, SolveError, check_range, squared
@@ -155,19 +156,13 @@ class Estimates:
 
     def _simulate(self, start: int) -> bool:
         self.run.work.simulations += 1
-        for block, simulate in self._simulators:
-            reached = start if simulate is None else simulate(start)
-            if reached == self.periods:
-                continue
-            # The stacked method is the slower way to the same path, and can say what is wrong.
-            self._inner.inside[reached, block.columns] = self._last_good[reached, block.columns]
-            try:
-                Newton().solve_stack(
-                    Stack(block, self._inner), Run(tol=self.run.tol / 100, max_iterations=15)
-                )
-            except SolveError as error:
-                self._failure = error
-                return False
+        stacked = functools.partial(Newton().solve_stack, run=Run(tol=self.run.tol / 100, max_iterations=15))
+        try:
+            for block, simulate in self._simulators:
+                solve_block(block, self._inner, simulate, start, self._last_good, stacked)
+        except SolveError as error:
+            self._failure = error
+            return False
         return True
 
     def trial(self, x: np.ndarray) -> Trial:

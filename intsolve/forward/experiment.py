@@ -14,7 +14,7 @@ from intsolve.forward.homotopy import solve_by_homotopy
 from intsolve.forward.method import Method, StackedMethod
 from intsolve.forward.methods import method_of
 from intsolve.forward.path import Path
-from intsolve.forward.policy import Loss, Policy, minimise
+from intsolve.forward.policy import Loss, Policy, instrument_of, minimise
 from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError, check_choice, check_count, check_range
 from intsolve.forward.stack import Stack
 from intsolve.forward.steady import solve_static
@@ -127,6 +127,7 @@ class Experiment:
         targets: Mapping[str, Any] | None = None,
         discount: float = 1.0,
         horizon: int | None = None,
+        bounds: Mapping[str, Any] | None = None,
         method: str | Method = "e-newton",
         tol: float = TOLERANCE,
         progress: bool | None = None,
@@ -147,17 +148,20 @@ class Experiment:
         discount : float
         horizon : int, optional
             The instrument is chosen for this many periods, by default all. The loss covers all.
+        bounds : dict, optional
+            ``(lower, upper)`` by name, which policy must respect in every period. Give a zero bound
+            here, and not by ``max`` in the model, whose kinks can stall the search.
         method, tol, progress
             As for `simulate`.
         """
         chosen, run = method_of(method), _run(tol, None)
         setting, calm = self._setting(None, None, None)
-        loss = Loss(
-            self.model._dynamics.symbols, setting.periods, instrument, weights, targets, discount, horizon
-        )
+        symbols = self.model._dynamics.symbols
+        loss = Loss(symbols, setting.periods, weights, targets, discount, bounds)
+        cells = instrument_of(symbols, setting, instrument, horizon)
         self._solve(chosen, setting, calm, run)
         with Progress(progress, "optimal policy") as bar:
-            return minimise(loss, setting, lambda: self._solve(chosen, setting, None, run), bar.update)
+            return minimise(loss, cells, setting, lambda: self._solve(chosen, setting, None, run), bar.update)
 
     def _solve(self, method: Method, setting: Setting, calm: Any, run: Run) -> Path:
         """`calm` makes the table without shocks, from which a homotopy may start."""

@@ -1,12 +1,46 @@
 """The two kinds of method, and how a stacked one works through the blocks of a model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from intsolve.forward.dynamics import Dynamics
-from intsolve.forward.run import Run, Setting
+import numpy as np
+
+from intsolve.forward.dynamics import Block, Dynamics, Simulator
+from intsolve.forward.run import Run, Setting, SolveError
 from intsolve.forward.stack import Stack
+
+
+def solve_block(
+    block: Block,
+    setting: Setting,
+    simulate: Simulator | None,
+    start: int,
+    guess: np.ndarray,
+    solve_stack: Callable[[Stack], None],
+) -> None:
+    """Go period by period from `start` if that works, and otherwise stack the periods."""
+    stall = None if simulate is None else simulate(start)
+    if stall is not None:
+        setting.inside[stall.period, block.columns] = guess[stall.period, block.columns]
+    elif simulate is not None:
+        return
+    stack = Stack(block, setting)
+    try:
+        solve_stack(stack)
+    except SolveError as error:
+        if stall is None:
+            raise
+        # The stacked method spreads the trouble around. The simulation saw where it starts.
+        row = block.rows.index(stall.row)
+        if (error.equation, error.period) == (block.labels[row], stall.period + 1 if setting.dated else None):
+            raise
+        where = block.labels[row] + stack.place(stall.period)
+        message = (
+            f"An equation cannot be solved for its variable. The residual of {where} is {stall.residual:.3g}."
+        )
+        raise stack.error(message, row, stall.period) from None
 
 
 class Method(ABC):
@@ -33,13 +67,10 @@ class StackedMethod(Method):
         for block in dynamics.stages if split else ():
             shares = done / dynamics.size, (done := done + len(block.rows)) / dynamics.size
             run.span = (start + (end - start) * shares[0], start + (end - start) * shares[1])
-            if (simulate := block.simulator(setting)) is not None:
-                guess = setting.inside[:, block.columns]
-                run.work.simulations += 1
-                if (reached := simulate(0)) == setting.periods:
-                    continue
-                setting.inside[reached, block.columns] = guess[reached]
-            self.solve_stack(Stack(block, setting), run)
+            simulate = block.simulator(setting)
+            run.work.simulations += simulate is not None
+            guess = setting.inside if simulate is None else setting.inside.copy()
+            solve_block(block, setting, simulate, 0, guess, lambda stack: self.solve_stack(stack, run))
         run.span = (end if split else start, end)
         whole = Stack(dynamics.whole, setting)
         self.solve_stack(whole, run)  # After the stages this is as a rule only the test of convergence.

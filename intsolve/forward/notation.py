@@ -156,7 +156,8 @@ class Function:
         result = self._function(Namespace(self._symbols, reader))
         if isinstance(result, Mapping):
             self.names, result = list(map(str, result)), result.values()
-        if isinstance(result, str | Symbol) or not isinstance(result, Iterable):
+        is_series = reader.trace is None and isinstance(result, np.ndarray) and result.ndim < 2
+        if is_series or isinstance(result, str | Symbol) or not isinstance(result, Iterable):
             raise TypeError(f"The function must return a list or a dict of residuals: got {result!r:.60}.")
         residuals = list(result)
         if any(isinstance(r, Truth) or (isinstance(r, np.ndarray) and r.dtype == bool) for r in residuals):

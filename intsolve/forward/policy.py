@@ -1,5 +1,6 @@
 """Optimal policy: the path of an instrument that minimises a discounted quadratic loss."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -8,12 +9,14 @@ import numpy as np
 from intsolve.forward.path import Path
 from intsolve.forward.run import Setting, SolveError, check_count, check_range, squared
 from intsolve.forward.symbols import Symbols, unknown_name
-from intsolve.forward.values import by_name, finite, numbers_by_name
+from intsolve.forward.values import by_name, finite, numbers_by_name, read_bounds
 
 _IMPULSE = 1e-4
+_NOISE = 1e-5  # Of a slope from differences, against the largest.
 _ITERATIONS, _HALVINGS = 100, 12
 _FLAT = 1e-9  # The share of the loss that a further step must promise.
-_NEARLY_FLAT = 1e-4  # At a kink no step may deliver what the slopes promise. This much is let pass.
+_NEARLY_FLAT = 1e-4  # Inexact slopes may promise what no step delivers. This much is let pass.
+_FEASIBLE = 1e-7
 
 
 class Policy(NamedTuple):
@@ -29,26 +32,28 @@ class Policy(NamedTuple):
     iterations: int
 
 
+class Outcome(NamedTuple):
+    """The loss is the sum of the squared `gaps`. The bounds hold where no `room` is negative."""
+
+    gaps: np.ndarray
+    room: np.ndarray
+
+    @property
+    def violation(self) -> float:
+        return -float(self.room.min(initial=0.0))
+
+
 class Loss:
     def __init__(
         self,
         symbols: Symbols,
         periods: int,
-        instrument: str,
         weights: Mapping[str, float],
         targets: Mapping[str, Any] | None,
         discount: float,
-        horizon: int | None,
+        bounds: Mapping[str, Any] | None,
     ) -> None:
-        if instrument not in symbols.exogenous:
-            raise ValueError(
-                f"The instrument {unknown_name(instrument, 'an exogenous variable', symbols.exogenous)}"
-            )
         check_range("discount", discount, 0, 1)
-        self.instrument, self.horizon = symbols.columns[instrument], periods if horizon is None else horizon
-        check_count("horizon", self.horizon)
-        if self.horizon > periods:
-            raise ValueError(f"The horizon {horizon} is beyond the last period, {periods}.")
         weighted = numbers_by_name(weights, "weights", symbols.series, "a variable")
         if min(weighted.values(), default=0) < 0 or not any(weighted.values()):
             raise ValueError(f"weights must not be negative, and one must be positive: got {weights!r:.80}.")
@@ -60,53 +65,102 @@ class Loss:
             if target.shape not in ((), (periods,)):
                 raise ValueError(f"The target of {name!r} has {len(target)} values. Give 1 or {periods}.")
             self._targets[:, k] = target
+        limits = read_bounds(bounds, symbols.series)
+        limits = np.zeros((2, 0)) if limits is None else limits
+        sides, self._bounded = np.nonzero(np.isfinite(limits))
+        self._limits = limits[sides, self._bounded]
+        self._inward = (1 - 2 * sides) / (1 + np.abs(self._limits))
 
-    def gaps(self, setting: Setting) -> np.ndarray:
-        """The loss is the sum of their squares."""
-        return np.ravel(self._roots * (setting.inside[:, self._columns] - self._targets))
+    def outcome(self, setting: Setting) -> Outcome:
+        gaps = self._roots * (setting.inside[:, self._columns] - self._targets)
+        return Outcome(
+            gaps.ravel(), np.ravel(self._inward * (setting.inside[:, self._bounded] - self._limits))
+        )
+
+
+def instrument_of(symbols: Symbols, setting: Setting, name: str, horizon: int | None) -> np.ndarray:
+    """The cells of the table that policy chooses."""
+    if name not in symbols.exogenous:
+        raise ValueError(f"The instrument {unknown_name(name, 'an exogenous variable', symbols.exogenous)}")
+    if horizon is not None:
+        check_count("horizon", horizon)
+        if horizon > setting.periods:
+            raise ValueError(f"The horizon {horizon} is beyond the last period, {setting.periods}.")
+    return setting.inside[:horizon, symbols.columns[name]]
+
+
+def _best_step(now: Outcome, slopes: Outcome) -> np.ndarray:
+    """Least squares within linear bounds, as Lawson and Hanson reduce it to nonnegative least squares."""
+    from scipy.optimize import nnls
+
+    count = slopes.gaps.shape[1]
+    padding = max(0, count - len(now.gaps))
+    u, sizes, v = np.linalg.svd(np.pad(slopes.gaps, ((0, padding), (0, 0))), full_matrices=False)
+    floor = _NOISE * sizes[0] or 1.0
+    # Directions that move the loss less than the noise are used only to meet the bounds.
+    free = -np.where(sizes > floor, u[: len(now.gaps)].T @ now.gaps, 0.0)
+    to_step = v.T / np.maximum(sizes, floor)
+    rows = slopes.room @ to_step
+    short = -(now.room + rows @ free)
+    if short.max(initial=0.0) <= _FEASIBLE / 10:
+        return to_step @ free
+    # The shortest z with rows z >= short.
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    moved = (lengths > 1e-9 * lengths.max()) | (short > _FEASIBLE)
+    unit = (short / lengths)[moved].max()
+    system = np.vstack([rows.T, short / unit])[:, moved] / lengths[moved]
+    goal = np.eye(count + 1)[-1]
+    rest = system @ nnls(system, goal, maxiter=30 * system.shape[1])[0] - goal
+    if not -rest[-1] > 1e-12:
+        raise SolveError("No path of the instrument meets the bounds. Lengthen its horizon, or widen them.")
+    return to_step @ (free - unit * rest[:-1] / rest[-1])
 
 
 def minimise(
-    loss: Loss, setting: Setting, solve: Callable[[], Path], show: Callable[[float, str], None]
+    loss: Loss,
+    instrument: np.ndarray,
+    setting: Setting,
+    solve: Callable[[], Path],
+    show: Callable[[float, str], None],
 ) -> Policy:
     """Gauss-Newton from the solved `setting`. `solve` solves it again, from the path that is in it."""
-    instrument = setting.inside[: loss.horizon, loss.instrument]
 
-    def gaps_after(base: np.ndarray, change: np.ndarray) -> np.ndarray:
+    def after(base: np.ndarray, change: np.ndarray) -> Outcome:
         setting.table[:] = base
         instrument[:] += change
         solve()
-        return loss.gaps(setting)
+        return loss.outcome(setting)
 
-    gaps = loss.gaps(setting)
-    initial = squared(gaps)
+    now = loss.outcome(setting)
+    initial, count = squared(now.gaps), len(instrument)
     for iteration in range(_ITERATIONS):
-        base, value = setting.table.copy(), squared(gaps)
-        slopes = np.empty((len(gaps), loss.horizon))
+        base, value = setting.table.copy(), squared(now.gaps)
+        slopes = Outcome(np.empty((len(now.gaps), count)), np.empty((len(now.room), count)))
         for period, impulse in enumerate(np.diag(_IMPULSE * np.maximum(np.abs(instrument), 1.0))):
-            show(1 - 0.5 ** (iteration + period / loss.horizon), f"loss {value:.6g}")
-            slopes[:, period] = (gaps_after(base, impulse) - gaps) / impulse[period]
-        # Directions that move the loss less than the noise of the differences are left alone.
-        step = -np.linalg.lstsq(slopes, gaps, rcond=1e-5)[0]
-        promised = value - squared(gaps + slopes @ step)
-        better = None
-        for halving in range(_HALVINGS if promised > _FLAT * value + 1e-18 * initial else 0):
+            show(1 - 0.5 ** (iteration + period / count), f"loss {value:.6g}")
+            for slope, new, old in zip(slopes, after(base, impulse), now, strict=True):
+                slope[:, period] = (new - old) / impulse[period]
+        step = _best_step(now, slopes)
+        feasible = now.violation <= _FEASIBLE
+        promised = value - squared(now.gaps + slopes.gaps @ step) - 1e-18 * initial if feasible else math.inf
+        for length in 0.5 ** np.arange(_HALVINGS if promised > _FLAT * value else 0):
             try:
-                trial = gaps_after(base, step / 2**halving)
+                trial = after(base, length * step)
             except SolveError:
                 continue
-            if squared(trial) < value - 1e-4 * promised / 2**halving:
-                better = trial
+            if feasible and squared(trial.gaps) < value - 1e-4 * length * promised:
                 break
-        if better is None:
+            if not feasible and trial.violation < (1 - 1e-4 * length) * now.violation:
+                break
+        else:
             setting.table[:] = base
-            if promised > _NEARLY_FLAT * value + 1e-18 * initial:
+            if promised > _NEARLY_FLAT * value:
                 break
             return Policy(instrument.copy(), solve(), value, initial, iteration)
-        gaps = better
+        now = trial
     error = SolveError(
-        f"The loss fell from {initial:.6g} to {squared(gaps):.6g}, but no minimum was reached. "
-        "If it has kinks, smooth them, or choose the instrument over a shorter horizon."
+        f"The loss went from {initial:.6g} to {squared(now.gaps):.6g}, but no minimum was reached. "
+        "If max or min puts a bound in the model, take it out and pass it as bounds=, or smooth it."
     )
     error.path = solve()
     error.path.converged = False

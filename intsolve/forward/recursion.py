@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from intsolve.forward.dynamics import Stall
 from intsolve.forward.elimination import Columns, Elimination, eliminate, replay
 from intsolve.forward.ordering import Group
 from intsolve.forward.pattern import integers, sparse_order
@@ -34,6 +35,7 @@ class Periods(Struct):
     base: Floats
     step: Floats
     history: int
+    current: int  # The block that last gave trouble.
 
 
 @helper
@@ -107,6 +109,7 @@ def _simulate(state: Periods, start: int, stop: int) -> int:
         for block in range(state.blocks):
             if _solve_block(state, block, period):
                 continue
+            state.current = block
             if period + state.history == 0:
                 return period
             for k in range(state.block_start[block], state.block_start[block + 1]):
@@ -158,6 +161,7 @@ class Recursion:
         self._tape = Tape(symbols, segments)
         self._structure = Columns(preferred, entries)
         self._columns = integers(columns)
+        self._rows = [row for block in blocks for row in block.rows]
         self._sizes = integers(len(block.rows) for block in blocks)
         self._starts = np.cumsum([0, *self._sizes])
         self._rooms = np.cumsum([0, *(self._sizes + 1) ** 2])
@@ -195,9 +199,12 @@ class Recursion:
             history=setting.first,
         )
 
-    def simulate(self, state: Periods, start: int, stop: int) -> int:
-        """Returns the period (from 0) that could not be solved, or `stop`."""
+    def simulate(self, state: Periods, start: int, stop: int) -> Stall | None:
         for first, last in self._tape.stretches(start, stop, weight=4 + int(self._sizes.max()) // 8):
-            if (reached := _simulate(state, first, last)) < last:
-                return reached
-        return stop
+            if (period := _simulate(state, first, last)) < last:
+                run_segment(state.machine, state.current + 1, period, period + 1)
+                positions = slice(*self._starts[state.current : state.current + 2])
+                residuals = state.machine.residuals[positions]
+                worst = int(np.argmax(np.abs(residuals)))  # The first NaN, if there is one.
+                return Stall(period, self._rows[positions][worst], float(residuals[worst]))
+        return None

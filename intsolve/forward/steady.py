@@ -1,6 +1,6 @@
 """Steady states and balanced growth paths, by local methods."""
 
-import itertools
+import contextlib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError
 from intsolve.forward.stack import Stack
 from intsolve.forward.symbols import Symbols, Term
 
-_TIGHT = 1e-12
+_TIGHT, _POLISHING_STEPS = 1e-12, 10
+# Growth models also rest at zero, which attracts a guess of the wrong size. So others are tried.
+_SCALES = (1.0, 10.0, 100.0, 0.1)
 _DATES = 3  # Two dates fix a level and a rate. The third shows that growth is balanced.
 
 
@@ -26,6 +28,7 @@ def solve_static(
     fixed: Collection[int] = (),
     method: StackedMethod | None = None,
     loosest: float = TOLERANCE,
+    max_iterations: int | None = None,
 ) -> np.ndarray:
     """Solve equations without leads or lags from `values`, which has one for each series.
 
@@ -35,21 +38,26 @@ def solve_static(
     square = not fixed and len(static.labels) == static.size
     attempts = [method] if method else [Newton(), QNSD(blocks=False)] if square else [QNSD()]
     block = None if square else static.block([column for column in range(static.size) if column not in fixed])
+
+    def solved(method: StackedMethod, start: np.ndarray, run: Run) -> np.ndarray:
+        setting = Setting(start[None].copy(), 0, 1, np.concatenate([parameters, start]), bounds, dated=False)
+        with np.errstate(all="ignore"):
+            if block is None:
+                method.solve(static, setting, run)
+            else:
+                method.solve_stack(Stack(block, setting), run)
+        return setting.table[0]
+
     errors = []
-    for tol, attempt in itertools.product((_TIGHT, max(loosest, _TIGHT)), attempts):
-        setting = Setting(
-            values[None].copy(), 0, 1, np.concatenate([parameters, values]), bounds, dated=False
-        )
+    for attempt in attempts:
         try:
-            with np.errstate(all="ignore"):
-                if block is None:
-                    attempt.solve(static, setting, Run(tol=tol))
-                else:
-                    attempt.solve_stack(Stack(block, setting), Run(tol=tol))
+            found = solved(attempt, values, Run(tol=max(loosest, _TIGHT), max_iterations=max_iterations))
         except SolveError as error:
             errors.append(error)
-        else:
-            return setting.table[0]
+            continue
+        with contextlib.suppress(SolveError):
+            found = solved(attempt, found, Run(tol=_TIGHT, max_iterations=_POLISHING_STEPS))
+        return found
     raise errors[0].extended("No steady state was found from this guess.")
 
 
@@ -111,11 +119,19 @@ def balanced_growth(
     limits[0, [n + column for column in geometric if column < n]] = 0
     if bounds is not None:
         limits[:, :n] = bounds
-    found = solve_static(
-        growing,
-        np.concatenate([values[:n], growth[:n], values[n:], growth[n:]]),
-        parameters,
-        bounds=limits,
-        fixed={*fixed, *(n + column for column in rates if column < n)},
-    ).tolist()
-    return BalancedGrowth(*(dict(zip(old.variables, found[k:], strict=False)) for k in (0, n)))
+    held = {*fixed, *(n + column for column in rates if column < n)}
+    scaled = [column for column in geometric if column < n and column not in fixed]
+    errors = []
+    for scale in _SCALES if scaled else _SCALES[:1]:
+        start = np.concatenate([values[:n], growth[:n], values[n:], growth[n:]])
+        start[scaled] *= scale
+        try:
+            found = solve_static(growing, start, parameters, bounds=limits, fixed=held, max_iterations=80)
+        except SolveError as error:
+            errors.append(error)
+        else:
+            levels, steps = (
+                dict(zip(old.variables, part.tolist(), strict=False)) for part in (found, found[n:])
+            )
+            return BalancedGrowth(levels, steps)
+    raise errors[0]

@@ -15,6 +15,7 @@ Rows are the equations, the rows that moved on from the last period, the stand-i
 """
 
 from intsolve.forward.elimination import (
+    CANCELLED,
     HALF,
     LOW,
     NEGLIGIBLE,
@@ -27,7 +28,7 @@ from intsolve.forward.elimination import (
 from intsolve.interval.inline import Floats, Ints, LaneRows, as_floats, shift
 from intsolve.interval.kernel import Struct, helper, kernel
 from intsolve.interval.lanes import WIDTH
-from intsolve.interval.simd import full
+from intsolve.interval.simd import full, select
 
 
 class Sweep(Struct):
@@ -82,7 +83,8 @@ def _replay_border(sweep: Sweep, start: int, first_vector: int) -> None:
                 to[k] = factor * to[k]
         else:
             for k in range(first_vector, vectors):
-                to[k] = to[k] - factor * origin[k]
+                rest = to[k] - factor * origin[k]
+                to[k] = select(abs(rest) < CANCELLED * abs(to[k]), 0.0, rest)
 
 
 @helper

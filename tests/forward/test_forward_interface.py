@@ -1,0 +1,144 @@
+"""Results, failures and bad input."""
+
+import math
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from forward_models import growth, keynesian, rbc
+from scipy.interpolate import PchipInterpolator
+
+from intsolve import forward
+from intsolve.forward import Model, SolveError
+
+
+def test_a_path_by_name_as_a_frame_and_as_text():
+    path = growth().simulate(30, shocks={"z": {2: 0.1}})
+    assert (path.names, path.periods, path.values.shape) == (("c", "k"), 30, (30, 2))
+    assert path["z"][:3].tolist() == [0, 0.1, 0]
+    frame = path.to_frame()
+    assert frame.loc[1, "k"] == path["k"][0]
+    assert list(path.to_frame(exogenous=True)) == ["c", "k", "z"]
+    assert "newton-gmres converged" in repr(path)
+    assert repr(path).splitlines()[-1].split()[0] == "30"
+    with pytest.raises(KeyError, match="Did you mean 'k'"):
+        path["kk"]
+
+
+def test_names_are_escaped_in_html():
+    path = Model(lambda m: [m["<b>"] - 1], ["<b>"]).simulate(2)
+    assert "&lt;b&gt;" in path._repr_html_()
+    assert "<b>" not in path._repr_html_()
+
+
+def test_models_paths_and_errors_survive_pickling():
+    model = rbc()
+    path = model.simulate(20, shocks={"z": 0.1})
+    again = pickle.loads(pickle.dumps(model)).simulate(20, shocks={"z": 0.1})
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(path)).values, again.values)
+    assert pickle.loads(pickle.dumps(SolveError("why", "equation 1", 3))).period == 3
+
+
+@pytest.mark.parametrize("method", forward.METHODS)
+def test_an_undefined_residual_names_its_equation_and_period(method):
+    model = Model({"level": "y = 1 + e", "price": "f = 0.5*f(+1) + sqrt(y)"}, "y f", exogenous="e")
+    with pytest.raises(SolveError, match=r"equation 2 \(price\) in period 3 is nan") as caught:
+        model.simulate(5, shocks={"e": {3: -2}}, method=method)
+    assert (caught.value.equation, caught.value.period) == ("equation 2 (price)", 3)
+    assert not caught.value.path.converged
+    assert "DID NOT CONVERGE" in repr(caught.value.path)
+
+
+@pytest.mark.parametrize("method", forward.METHODS)
+def test_a_path_that_does_not_exist_is_not_found(method):
+    model = Model("x^2 = 0.1*x(+1) + 0.9 + e", "x", exogenous="e")
+    with pytest.raises(SolveError, match="in period 2"):
+        model.simulate(4, shocks={"e": [0, -3]}, method=method, max_iterations=20)
+
+
+@pytest.mark.parametrize("method", ["newton", "newton-gmres"])
+def test_a_singular_jacobian_names_the_variable_and_period(method):
+    model = Model("on*x = y; y = 0.5*y(+1) + 1", "x y", exogenous={"on": 1})
+    with pytest.raises(SolveError, match="singular in period 3: nothing determines 'x', and equation 1"):
+        model.simulate(5, shocks={"on": {3: 0}}, method=method, homotopy=False)
+
+
+def test_the_iteration_limit_is_reported():
+    with pytest.raises(SolveError, match=r"No convergence in 1 iterations.*worst residual"):
+        rbc().simulate(50, shocks={"z": 0.5}, max_iterations=1, homotopy=False)
+
+
+def test_progress_is_shown_on_request(capsys):
+    rbc().simulate(50, shocks={"z": 0.5})
+    assert capsys.readouterr().err == ""
+    rbc().simulate(50, shocks={"z": 0.5}, progress=True)
+    assert "simulate" in capsys.readouterr().err
+
+
+def test_importing_intsolve_leaves_forward_out():
+    code = "import sys, intsolve; assert 'intsolve.forward' not in sys.modules; import intsolve.formats.mod"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_an_untraceable_function_points_to_the_black_box():
+    def equations(m):
+        return [m.x - PchipInterpolator([0, 1, 2], [0.5, 1, 1.5])(m.x(-1))]
+
+    with pytest.raises(TypeError, match="black_box=True"):
+        Model(equations, "x")
+    assert Model(equations, "x", black_box=True).simulate(2, initial={"x": 0})["x"] == pytest.approx(
+        [0.5, 0.75]
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Model("x = 1", "x y"), "has 1 for 2"),
+        (lambda: Model("x = 1; x(-1) = 2", "x y"), "'y' is in no equation"),
+        (lambda: Model("x = bta", "x", parameters={"beta": 1}), "Did you mean 'beta'"),
+        (lambda: Model("x = x(0.5)", "x"), "whole number"),
+        (lambda: Model("x = a(1 - x)", "x", parameters={"a": 1}), "for a product"),
+        (lambda: Model("x = 1", "x", exogenous="x"), "declared 2 times"),
+        (lambda: Model("x = a", "x", parameters={"a": math.nan}), "finite"),
+        (lambda: Model("x = a", "x", parameters=["a"]), "dict"),
+        (lambda: Model(["x = 1; y = 2"], "x y"), "holds 2 equations"),
+        (lambda: Model(lambda m: [m.x == 1], "x"), "comparison"),
+        (lambda: Model(lambda m: m.x - 1, "x"), "list or a dict"),
+        (lambda: Model(lambda m: m.x - 1, "x", black_box=True), "list or a dict"),
+        (lambda: Model(lambda m: [m.y], "x"), "'y' is not a variable"),
+        (lambda: Model(lambda m: [m.x(0.5)], "x"), "whole number"),
+        (lambda: Model("x = 1", "x", black_box=True), "as a function"),
+        (lambda: Model("x = 1", "x", bounds={"x": (2, 1)}), "no room"),
+        (lambda: Model("x = 1", "x", bounds={"x": 2}), "pair"),
+        (lambda: Model("x = 1", "x", complementarity={1: "x > 0"}), "run from 0 to 0"),
+        (lambda: Model("x = 1", "x", complementarity={0: "x = 0"}), "Cannot read the bound"),
+        (lambda: growth().simulate(0), "at least 1"),
+        (lambda: growth().simulate(2.5), "whole number"),
+        (lambda: growth().simulate(10**10), "exceed"),
+        (lambda: growth().simulate(3, shocks={"k": 1}), "not an exogenous variable"),
+        (lambda: growth().simulate(3, shocks={"z": [1] * 4}), "period 4"),
+        (lambda: growth().simulate(3, shocks={"z": {0: 1}}), "at least 1"),
+        (lambda: growth().simulate(3, shocks={"z": math.inf}), "finite"),
+        (lambda: growth().simulate(3, shocks={"z": "1"}), "real number"),
+        (lambda: growth().simulate(3, shocks=[0.1]), "dict by name"),
+        (lambda: growth().simulate(3, terminal="free"), "first-order"),
+        (lambda: growth().simulate(3, method="gauss"), "e-newton"),
+        (lambda: growth().simulate(3, method=forward.Newton), "an object such as"),
+        (lambda: growth().simulate(3, tol=0), "above"),
+        (lambda: growth().simulate(20_000, shocks={"z": 0.1}, method="e-newton"), "e-qnewton"),
+        (lambda: growth().steady_state(method="e-newton"), "needs 'newton'"),
+        (lambda: forward.NewtonGMRES(forcing=1), "at most"),
+        (lambda: forward.NewtonGMRES(preconditioner="diagonal", lags=1), "no lags"),
+        (lambda: forward.ENewton(responses="interp(0)"), "interp"),
+        (lambda: forward.QNSD(damping=-1), "damping"),
+        (lambda: keynesian().experiment(5).optimal_policy("i", {"x": 1}), "not an exogenous"),
+        (lambda: keynesian().experiment(5).optimal_policy("u", {"x": -1}), "negative"),
+        (lambda: keynesian().experiment(5).optimal_policy("u", {"x": 1}, horizon=6), "beyond"),
+    ],
+)
+def test_bad_input_names_its_cause(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()

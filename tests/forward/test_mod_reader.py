@@ -1,0 +1,238 @@
+"""The .mod reader: Dynare's semantics, the macro language, MATLAB lines, and what is refused."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from intsolve import forward
+
+PROBES = json.loads((Path(__file__).parent / "data" / "probes.json").read_text())
+HEAD = "var y;\nvarexo e;\nparameters a;\na = 0.5;\nmodel;\ny = a*y(-1) + e;\nend;\n"  # Seven lines.
+SHOCK = "shocks; var e; periods 1; values 1; end;\n"
+SIMUL = "simul(periods=3);\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **options):
+        (tmp_path / "m.mod").write_bytes(text.encode(encoding))
+        return forward.read_mod(tmp_path / "m.mod", **{"quiet": True} | options)
+
+    return read
+
+
+@pytest.mark.parametrize("probe", PROBES, ids=lambda probe: probe["name"])
+def test_dynares_recorded_semantics(read, probe):
+    known = probe.get("result")
+    if probe["name"] == "linear_not_steady":  # Dynare's linear solver needs a steady state. Ours does not.
+        assert read(probe["mod"]).simulate()["y"][0] == 2.5
+    elif known is None or not known["status"]:
+        with pytest.raises(forward.SolveError if known else ValueError, match="line"):
+            read(probe["mod"]).simulate()
+    else:
+        path = read(probe["mod"]).simulate()
+        for name in "yf":
+            np.testing.assert_allclose(path[name], known[name][1:5], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("helpers", "values", "expected"),
+    [
+        ("g = 2; v = cumprod(g*ones(3,1));", "(v)", [2, 4, 8]),
+        ("v = [1 -2 3]';", "(v)", [1, -2, 3]),
+        ("v = [1 - 2, 3 ...\n 4];", "(v)", [-1, 3, 4]),
+        ("v = [1\n2\n3];", "(v)", [1, 2, 3]),
+        ("v = a.^(0:2)", "(v)", [1, 0.5, 0.25]),
+        ("v = 2.^(3:-1:1)./[1 2 4];", "(v)", [8, 2, 0.5]),
+        ("v = zeros(1,3); v(2:3) = [5 6];", "(v)", [0, 5, 6]),
+        ("v = linspace(0,1,5); w = [v(2:3), max(v)]; % it's fine", "(w)", [0.25, 0.5, 1]),
+        ("s = 'unused; text';\nold = oo_.steady_state;", "(exp(0) + normcdf(1,1,2))", [1.5] * 3),
+        ("set_param_value('a', 0.25);", "(-a^2)", [-1 / 16] * 3),
+        ("", "-1d-1", [-0.1] * 3),
+    ],
+)
+def test_matlab_helpers(read, helpers, values, expected):
+    text = f"{HEAD}{helpers}\nshocks; var e; periods 1:3; values {values}; end;\n{SIMUL}"
+    np.testing.assert_allclose(read(text).simulate()["e"], expected)
+
+
+@pytest.mark.parametrize(
+    ("macros", "expected"),
+    [
+        ("@#define n = 2\nv = @{n^3 + 1};", 9),
+        ('@#define s = ["a", "bb"] + ["c"]\nv = @{length(s)} + @{length(s[2])};', 5),
+        ("v = 0;\n@#for i in 1:2:5 when i != 3\nv = v + @{i};\n@#endfor", 6),
+        ("v = 0;\n@#for (i, j) in [1, 2]*[10, 20]\nv = v + @{i*j};\n@#endfor", 90),
+        (
+            '@#if "b" == "a"\nv = 1;\n@#elseif "b" in ["b"] && !false\nv = 2;\n@#else\nv = 3;\n@#endif',
+            2,
+        ),
+        ("@#ifndef n\n@#define n = 4 // default\n@#endif\n@#ifdef n\nv = @{n};\n@#endif", 4),
+        ("@#if defined(n) && n > 1\nv = 1;\n@#else\nv = 7; // @{n}\n@#endif", 7),
+        ("@#define f(x, z) = x*z \\\n + 1\nv = @{f(2, 3)};", 7),
+        ("v = @{sum([i^2 for i in (1:4) - [2] when i > 1])};", 25),
+        ("v = @{length(([1, 2] | [2, 3]) & [1, 3, 5])};", 2),
+    ],
+)
+def test_macros(read, macros, expected):
+    text = f"{HEAD}{macros}\nshocks; var e; periods 1; values (v); end;\n{SIMUL}"
+    assert read(text).simulate()["e"][0] == expected
+
+
+def test_includes_defines_and_the_line_of_an_error_in_an_included_file(read, tmp_path):
+    (tmp_path / "part.inc").write_text("// a comment\na = @{rho};\n")
+    text = f'{HEAD}@#include "part.inc"\n{SHOCK}{SIMUL}'
+    assert read(text, defines={"rho": 0.1}).simulate()["y"] == pytest.approx([1, 0.1, 0.01])
+    with pytest.raises(ValueError, match=r"part\.inc, line 2: Unknown name 'rho'"):
+        read(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])
+def test_encodings_comments_tex_names_and_tags(read, encoding):
+    text = (
+        "/* Galí; 100% */ VAR y ${y_%;}$ (long_name='prix; (é) // 5%'), w;\r\nvarexo e; //* end;\r\n"
+        "MODEL(bytecode);\r\n#b = 0.5*y(-1); % end;\r\n[name='law; of, motion']\r\n"
+        "y = b\r\n + e;\r\nw - 2*y;\r\nEND;\r\n"
+    )
+    assert read(text + SHOCK + SIMUL, encoding).simulate()["w"].tolist() == [2, 1, 0.5]
+
+
+def test_reports_are_skipped_with_a_notice_and_nothing_is_executed(read, tmp_path):
+    marker = tmp_path / "touched"
+    text = f"close all\n{HEAD}check;\nshocks; var e; stderr 1; end;\n{SHOCK}{SIMUL}"
+    text += f"system('touch {marker}');\na = 9;"
+    with pytest.warns(UserWarning, match="Line 1: skipped `close all`"):
+        experiment = read(text, quiet=False)
+    assert [notice.split()[1] for notice in experiment.notices] == ["1:", "9:", "10:", "13"]
+    assert experiment.simulate()["y"].tolist() == [1, 0.5, 0.25]
+    assert not marker.exists()
+
+
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("system('ls');", "MATLAB code is not run"),
+        ("oo_.exo_simul(2) = 1;", "MATLAB code is not run"),
+        ("M_.params(1) = 1;", "MATLAB code is not run"),
+        ("options_.linear_approximation = 1;", "MATLAB code is not run"),
+        ("for i = 1:3", "MATLAB code is not run"),
+        ("figure; a = 2;", "does not set a"),
+        ("v = calibrate(1);", "Unknown function"),
+        ("v = oo_.steady_state; set_param_value('a', v);", "comes from MATLAB"),
+        ("v = ones(1e9, 1); set_param_value('a', v);", "comes from MATLAB"),
+        ("a = [1 2];", "Expected one number"),
+        ("a = 1 < 2 < 3;", "ambiguous"),
+        ("y = 1;", "not a parameter"),
+        ("estimation(datafile=x);", "not run"),
+        ("ramsey_model;", "changes the model"),
+        ("mshocks; var e; periods 1; values 2; end;", "not supported"),
+        ("verbatim; x = 1; end;", "not supported"),
+        ("simul(periods=3, linear_approximation);", "linear_approximation"),
+        ("simul(periods=-3);", "whole number"),
+        ("perfect_foresight_solver;", "must come first"),
+        ("var(deflator=a) w;", "Options of var"),
+        ("varexo y;", "already declared"),
+        ("initval; q = 1; end;", "'q' is not a variable"),
+        ("initval; y = 1 end;", "no semicolon"),
+        ("histval; y(1) = 1; end;", "period 0 and earlier"),
+        ("shocks; var y; periods 1; values 1; end;", "not an exogenous"),
+        ("shocks; var e; periods 1 2; values 1; end;", "1 values for 2"),
+        ("shocks; var e; periods 3:1; values 1; end;", "rising range"),
+        ("shocks; var e; periods 1; values a; end;", "in brackets"),
+        ("shocks; var e; periods 1:3; values ([1 2]); end;", "vector of 3"),
+        ("initval_file(filename='data.m');", "Only CSV"),
+        ("initval_file(filename='none.csv');", "Cannot find"),
+        ("/* open", "never closed"),
+        ("@#if 1", "no @#endif"),
+        ("@#endfor", "matches no"),
+        ('@#error "stop"', "stop"),
+        ('@#include "none.mod"', "Cannot find"),
+        ("@#for i in 1:1e9\n@#endfor", "at most"),
+        ("@#define f(x) = f(x)\n@{f(1)}", "cannot be computed"),
+        ("@#frobnicate", "Unknown macro directive"),
+    ],
+)
+def test_what_could_change_the_result_is_refused_with_its_line(read, statement, message):
+    with pytest.raises(ValueError, match=f"m.mod, line 8: .*{message}"):
+        read(f"{HEAD}{statement}\n{SIMUL}")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no model block"),
+        ('@#include "m.mod"', "nested over"),
+        ("var y;\nmodel;\ny = 1\n + q;\nend;", "line 4: Unknown name 'q'"),
+        ("var y;\nmodel;\ny = diff(y);\nend;", "line 3: Unknown name or function 'diff'"),
+        ("var y w;\nmodel;\ny = 1;\nend;", "line 2: .* 1 equations for 2"),
+        ("var y;\nparameters a;\nmodel;\ny = a;\nend;", "no value here.*: a"),
+        ("var y;\nmodel;\n#b = y;\ny = b(-1);\nend;", "line 4: .*cannot have a lead"),
+        ("var y;\nmodel;\n[mcp='q>0'] y = 1;\nend;", "line 3: In the mcp tag"),
+    ],
+)
+def test_faulty_files(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+def test_mcp_tags_need_lmmcp_as_in_dynare(read):
+    text = "var y; varexo e; model; [mcp='y > -1'] y = 0.5*y(+1) + e; end;"
+    text += "shocks; var e; periods 2; values -4; end;\n"
+    assert read(text + "simul(periods=3, lmmcp);").simulate()["y"] == pytest.approx([-0.5, -1, 0])
+    ignored = read(text + SIMUL)
+    assert ignored.simulate()["y"] == pytest.approx([-2, -4, 0])
+    assert "mcp tags have no effect" in ignored.notices[0]
+
+
+def test_static_tags_and_a_steady_state_model_that_sets_a_parameter(read):
+    text = "var y; varexo e; model; [dynamic] y = y(-1) + e; [static] y = 7; end; steady;\n"
+    assert read(text + SHOCK + SIMUL).simulate()["y"].tolist() == [8, 8, 8]
+    text = "var y; parameters c; model; y = 0.5*y(-1) + c; end;"
+    text += "steady_state_model; h = 3; y = 2*h; c = %s; end; steady;"
+    assert read(text % "h" + SIMUL).simulate()["y"].tolist() == [6, 6, 6]
+    with pytest.raises(forward.SolveError, match=r"line 1: .*does not give a steady state"):
+        read(text % "1" + SIMUL)
+
+
+def test_a_file_can_be_run_with_another_horizon_shock_or_terminal_condition(read):
+    experiment = read("var y; varexo e; model; y = 0.5*y(+1) + e; end; initval; e = 1; end;")
+    with pytest.raises(ValueError, match="periods="):
+        experiment.simulate()
+    assert experiment.simulate(periods=2)["y"] == pytest.approx([1.5, 1])
+    assert experiment.simulate(periods=2, terminal="steady-state", shocks={"e": 0})["y"] == pytest.approx(
+        [1, 2]
+    )
+    assert experiment.model.steady_state() == {"y": 2}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        ",e,y\n1Y,0,8\n2Y,1,0\n3Y,2,0\n4Y,3,0\n",
+        'A title\n\n"y"; "e" ;other\r\n8;NaN;x\r\n0;1;x\r\n;;\r\n0;2;x\r\n0;3;x\r\n',
+    ],
+)
+def test_initval_file(read, tmp_path, data):
+    (tmp_path / "data.csv").write_text(data)
+    experiment = read(f"{HEAD}initval_file(filename=data);\n{SIMUL}")
+    assert experiment.simulate()["y"].tolist() == [5, 4.5, 5.25]
+    with pytest.raises(ValueError, match="rows for 3 periods"):
+        experiment.simulate(periods=4)
+    later = read(f"{HEAD}initval_file(datafile='data.csv', first_simulation_period=3);\nsimul(periods=2);")
+    assert later.simulate()["y"].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("y\n1\n", "not for e"),
+        ("y;e\n1;2\n1,5;2\n", "line 3: '1,5'"),
+        ("y,e\n1,5,2\n", "line 2: there are 3"),
+    ],
+)
+def test_faulty_data_files(read, tmp_path, data, message):
+    (tmp_path / "data.csv").write_text(data)
+    with pytest.raises(ValueError, match=message):
+        read(f"{HEAD}initval_file(filename='data.csv');\n{SIMUL}")
