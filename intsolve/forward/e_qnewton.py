@@ -45,7 +45,7 @@ class EQNewton(ExpectationsMethod):
         history: list[tuple[np.ndarray, float, float]] = []  # Direction, its squared norm, step length.
         direction = -start(trial.errors).ravel()
         for count in itertools.count(1):
-            found = _search(estimates, trial, direction, max(recent) + min(slack, trial.merit) / count**2)
+            found = _search(estimates, trial, direction, max(recent) + slack / count**2)
             if found is None and not history:
                 return
             if found is None:

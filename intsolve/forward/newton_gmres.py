@@ -163,10 +163,12 @@ class _Inexact(Stepper):
             forcing, floor = _GAMMA * new.merit / old.merit, _GAMMA * self._forcing**2
             enough = 0.5 * self.run.tol / math.sqrt(new.merit + 1e-300)  # Solve no further than is needed.
             self._forcing = min(_LOOSEST, max(forcing, floor if floor > 0.1 else 0.0, min(enough, 0.1)))
-        if options.refresh == "always" or (options.refresh == "auto" and self._is_stale(new)):
+        if options.refresh == "always" or (options.refresh == "auto" and self._is_stale(old, new)):
             self._precondition = None
 
-    def _is_stale(self, new: Point) -> bool:
+    def _is_stale(self, old: Point, new: Point) -> bool:
+        if new.merit**2 < old.merit * self.run.tol**2:
+            return False  # One more step like the last will do.
         # Cheap factors pay for themselves at every step, by making convergence quadratic.
         return self._worth <= 2 or new.length < 1 or self._iterations > 1 + self._worth // 8
 
