@@ -42,7 +42,7 @@ def excluded(job: Job, boxes: Floats) -> Flags:
     for k, order, near in [pivot for pivot in pivots if pivot[2].any()][:sweeps]:
         chosen = np.flatnonzero(near & ~gone)
         reach = abs(plain[k][chosen])
-        u = Interval(0.0, np.nan_to_num((reach if order > 0 else 1 / reach).hi, posinf=np.inf))
+        u = Interval(0.0, np.fmax((reach if order > 0 else 1 / reach).hi, 0.0))  # A range may be empty.
         both = np.ones(len(chosen), bool)
         for sign, occurs in (1.0, plain[k].hi > 0), (-1.0, plain[k].lo < 0):
             if occurs[chosen].any():

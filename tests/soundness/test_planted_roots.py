@@ -1,0 +1,117 @@
+"""No step of the search, and no whole search, loses a planted root or calls two of them one."""
+
+import os
+import random
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from planted_steps import STEPS, Block, holds
+from planted_systems import Planted, systems
+from planted_terms import ARITY
+
+import intsolve
+from intsolve.expr.bounds import Bounds
+from intsolve.expr.functions import FUNCTIONS
+from intsolve.interval.lanes import WIDTH
+from intsolve.search.gauss_seidel import contract
+
+QUICK = settings().derandomize
+
+
+def sized(count):
+    """In the long mode, the profile sets the number of systems."""
+    return settings(max_examples=count) if QUICK else settings()
+
+
+@pytest.fixture(scope="module")
+def fixed_systems():
+    return [Planted(seed, 1 + seed % 3, 1 + seed % 4) for seed in range(400)]
+
+
+def test_the_systems_use_every_operation(fixed_systems):
+    used = {node.op for planted in fixed_systems for node in planted.system.graph.nodes}
+    assert set(ARITY) == set(FUNCTIONS)
+    assert used == {*FUNCTIONS, "variable", "parameter", "constant", "interval"}
+
+
+@pytest.mark.parametrize("step", STEPS, ids=lambda step: step.__name__)
+def test_a_step_acts_in_every_lane_and_keeps_the_roots(step, fixed_systems):
+    """A step that did nothing would lose nothing. Full blocks alternate with those of each smaller size."""
+    idle = set(range(WIDTH))
+    for number, planted in enumerate(fixed_systems):
+        idle -= set(step(Block(planted, WIDTH if number % 2 else 1 + number // 2 % WIDTH)))
+        if not idle and number >= 4 * WIDTH:
+            break
+    assert not idle
+
+
+@sized(400)
+@given(systems())
+def test_each_step_alone_keeps_the_roots(planted):
+    block = Block(planted)
+    for step in STEPS:
+        list(step(block))
+
+
+def searched(planted):
+    """Solve, within limits drawn at random. With parameters, the planted row stands among others."""
+    rng = random.Random(planted.recipe[0])
+    lo, hi = planted.box(rng, planted.roots, scale=rng.choice([1e-6, 0.3, 3.0]))
+    problem = intsolve.Problem.from_system(planted.system, Bounds(lo, hi, lo, hi))
+    options = {"max_boxes": rng.choice([7, 300, 3000, 3000]), "threads": rng.choice([1, 1, 1, 3])}
+    options |= rng.choice([{}] * 6 + [{"xtol": 1e-3}, {"max_roots": 1}])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", intsolve.IncompleteWarning)
+        if not planted.parameters:
+            return problem.solve(**options)
+        table = np.outer([rng.choice([0.5, -1, 0]) for _ in range(rng.randint(1, 11))], planted.parameters)
+        row = rng.randrange(len(table))
+        table[row] = planted.parameters
+        return problem.solve_many(table, max_boxes_per_row=300, **options)[row]
+
+
+def roots_in(boxes, roots):
+    ends = zip(boxes.lo, boxes.hi, strict=True)
+    return np.array([[holds(lo, hi, root) for root in roots] for lo, hi in ends], bool).reshape(
+        -1, len(roots)
+    )
+
+
+@sized(200)
+@given(systems())
+def test_the_whole_search_keeps_the_roots(planted):
+    found = searched(planted)
+    rows, left = roots_in(found.boxes, planted.roots), roots_in(found.unresolved, planted.roots)
+    assert (rows.any(axis=0) | left.any(axis=0)).all(), "lost a root"
+    assert (rows[found.unique].sum(axis=1) <= 1).all(), "two roots are called one"
+    assert (rows[found.unique].sum(axis=0) <= 1).all(), "one root is called two"
+    assert found.boxes.contains(found.x).all()
+
+
+def test_kernels_for_a_plain_processor_keep_the_roots():
+    """The tests above, compiled for a processor with neither wide vectors nor fused multiply-add."""
+    if os.environ.get("NUMBA_CPU_NAME") == "generic":
+        code = contract.compile()._library.get_asm_str()
+        assert not any(word in code for word in ("vfmadd", "%ymm", "%zmm"))
+        return
+    plain = os.environ | {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "HYPOTHESIS_PROFILE": "quick",
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        __file__,
+    ]
+    run = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
