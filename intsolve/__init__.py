@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from intsolve import forward as forward
     from intsolve import games as games
     from intsolve import mata as mata
+    from intsolve import plot as plot
     from intsolve.formats.minibex import read_minibex
     from intsolve.inclusions import Inclusions
     from intsolve.interval.array import Interval
@@ -48,7 +49,7 @@ _HOMES = {
     "solve": "verbs",
     "solve_many": "verbs",
 }
-_MODULES = ("forward", "games", "mata")
+_MODULES = ("forward", "games", "mata", "plot")
 
 if not TYPE_CHECKING:  # Or a type checker would accept any misspelt name.
 

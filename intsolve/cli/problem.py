@@ -1,0 +1,64 @@
+"""The problem that the arguments of `intsolve solve` describe."""
+
+import os
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+from intsolve.expr.bounds import end_of_node, read_names
+from intsolve.expr.text import read_constant
+from intsolve.formats.minibex import read_minibex
+from intsolve.problem import Problem
+
+_NAME = r"[^\W\d][\w\u0300-\u036f]*(?:\[[0-9]+\])?"
+_NAMES = rf"({_NAME}(?:\s*,\s*{_NAME})*)"
+# No equation has a colon, or a side that starts with a square bracket.
+_COLON = re.compile(rf"{_NAMES}\s*=([^:=]*):([^:=]*)")
+_BRACKETS = re.compile(rf"{_NAMES}(?:\s*=|\s+in)\s*\[([^,]*),([^,]*)\]")
+_MISSPELT_BOUNDS = re.compile(rf"[^#]*:|{_NAMES}\s*=(\s*\[|.*\.\.|[^()]*,)|{_NAMES}\s+in\b")
+_FILE_NAME = re.compile(r"[^=<>]*\.[A-Za-z]\w*|[\w./\\:~-]+")
+
+
+def read_problem(words: Sequence[str], constants: Sequence[tuple[str, str]]) -> Problem:
+    """`words` are one file's name, or equations, inequalities and bounds."""
+    if len(words) == 1 and (os.path.exists(words[0]) or _FILE_NAME.fullmatch(words[0])):
+        if constants:
+            raise ValueError("--set is for equations given as arguments. A file has its own constants.")
+        return read_minibex(words[0])
+    equations, names, ranges = [], [], []
+    for word in words:
+        if match := _COLON.fullmatch(word) or _BRACKETS.fullmatch(word):
+            for name in match[1].split(","):
+                names.append(name.strip())
+                ranges.append((match[2].strip() or None, match[3].strip() or None))
+        elif re.search(r"\.[A-Za-z]\w*$", word) and os.path.isfile(word):
+            raise ValueError(f"{word} is a file. Give one file alone, or equations and bounds.")
+        elif _MISSPELT_BOUNDS.match(word):
+            raise ValueError(
+                f"Cannot read the bounds {word!r}. Write each as its own argument, like x=-2:2.5."
+            )
+        else:
+            equations.append(word)
+    if not equations:
+        raise ValueError('There are bounds but no equation. Add one in quotes, such as "x^2 = 2".')
+    if any(re.fullmatch(r"[-+*/^=]+", word) for word in equations):
+        raise ValueError('An equation has fallen apart at its spaces. Put it in quotes, as in "x^2 = 2".')
+    if not names:
+        raise ValueError("There are no bounds. Give them for each unknown, as in x=-10:10 or x=-inf:inf.")
+    bounds = dict(zip(read_names(names, "the bounds"), ranges, strict=True))
+    read_names([name for name, _ in constants], "--set")
+    return Problem(equations, bounds, args={name: _exact(name, text) for name, text in constants})
+
+
+def _exact(name: str, text: str) -> Fraction | float:
+    label = f"--set {name}"
+    graph, node = read_constant(text, label)
+    try:
+        value = end_of_node(graph, node).value
+    except ValueError as error:
+        raise ValueError(f"{label}={text}: {error}") from None
+    if value is None:
+        raise ValueError(
+            f"{label} must be a number such as -0.1 or 2/3. Write {text} in the equation itself."
+        )
+    return value

@@ -1,0 +1,111 @@
+"""`intsolve simulate`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from intsolve.cli.report import Report, aligned, tell
+from intsolve.expr.bounds import read_names
+from intsolve.formats.mod import read_mod
+from intsolve.forward import Path, SolveError
+from intsolve.forward.symbols import unknown_name
+from intsolve.plot.series import paths
+from intsolve.problem import Interrupted
+from intsolve.tables import named_columns
+
+SHOWN_NOTICES = 10
+
+_OPTIONS = "method", "periods", "terminal", "tol", "max_iterations", "homotopy", "progress"
+_WORK = "iterations", "gmres_iterations", "backtracks", "factorizations", "simulations", "homotopy_steps"
+
+
+def run(options: Namespace) -> Report:
+    chosen = {name: value for name in _OPTIONS if (value := getattr(options, name)) is not None}
+    if options.shock:
+        read_names([name for name, _ in options.shock], "--shock")
+        chosen["shocks"] = {name: _numbers(name, text) for name, text in options.shock}
+    defines = {name: _macro_value(text) for name, text in options.define or ()}
+    skipped: tuple[str, ...] = ()
+    try:
+        experiment = read_mod(options.file, defines=defines, quiet=True)
+        skipped = experiment.notices
+        if not options.quiet:
+            _list(skipped)
+        known = (*experiment.model.variables, *experiment.model.exogenous)
+        for name in options.variables or ():
+            if name not in known:
+                raise ValueError(f"In --variables, {unknown_name(name, 'a variable', known)}")
+        path = experiment.simulate(**chosen)
+    except SolveError as error:
+        place = {"equation": error.equation, "period": error.period}
+        failure = {"converged": False} | place | _document(error.path, options.variables, skipped)
+        return Report(str(error), complete=False, interrupted=False, document=lambda: failure)
+    except Interrupted as stop:
+        return _report(stop.partial, options.variables, skipped, interrupted=True)
+    return _report(path, options.variables, skipped, interrupted=False)
+
+
+def _report(path: Path, names: list[str] | None, skipped: Sequence[str], *, interrupted: bool) -> Report:
+    series = _series(path, names)
+    return Report(
+        path.summary(),
+        path.converged,
+        interrupted,
+        document=lambda: _document(path, names, skipped),
+        table=lambda: _table(path, series) if names else _preview(path),
+        columns=lambda: named_columns(series.items(), before={"period": np.arange(1, path.periods + 1)}),
+        draw=lambda: paths(path, variables=names),
+    )
+
+
+def _list(notices: Sequence[str]) -> None:
+    for notice in notices[:SHOWN_NOTICES]:
+        tell(f"note: {notice}")
+    if notices[SHOWN_NOTICES:]:
+        tell(f"note: {len(notices) - SHOWN_NOTICES:,} more notices, which --json lists.")
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--shock {name} needs numbers, such as 0.01,-0.005, not {text!r}.") from None
+
+
+def _macro_value(text: str) -> Any:
+    """A number, true, false or a list. Anything else is a string, whose quotes the shell has eaten."""
+    for read in json.loads, float:
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    if text.startswith("[") and text.endswith("]"):
+        return [_macro_value(part.strip()) for part in text[1:-1].split(",")]
+    return text
+
+
+def _series(path: Path, names: Sequence[str] | None) -> dict[str, np.ndarray]:
+    return {name: path[name] for name in names or path.names}
+
+
+def _preview(path: Path) -> str:
+    text = repr(path)
+    return text + "\nFor every period and variable, add --csv or --variables." * ("..." in text)
+
+
+def _table(path: Path, series: dict[str, np.ndarray]) -> str:
+    rows = enumerate(zip(*series.values(), strict=True), 1)
+    cells = [[str(period), *(f"{value:.6g}" for value in row)] for period, row in rows]
+    return "\n".join([*aligned([["period", *series], *cells]), f"Path of {path.summary()}"])
+
+
+def _document(path: Path | None, names: Sequence[str] | None, skipped: Sequence[str]) -> dict[str, Any]:
+    if path is None:
+        return {"notices": skipped}
+    return {name: getattr(path, name) for name in ("converged", "method", "residual", "periods", *_WORK)} | {
+        "notices": (*skipped, *path.notices),
+        "series": _series(path, names or path.names + path.exogenous),
+    }

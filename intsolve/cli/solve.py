@@ -1,0 +1,74 @@
+"""`intsolve solve`."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from intsolve.cli.problem import read_problem
+from intsolve.cli.report import Report, aligned, records
+from intsolve.interval.array import Interval
+from intsolve.plot.zeros import read_unknowns, roots
+from intsolve.problem import Interrupted
+from intsolve.search.findings import Reason
+from intsolve.solutions import SHOWN_COLUMNS, Solutions, counted
+
+
+def run(options: Namespace) -> Report:
+    problem, interrupted = read_problem(options.problem, options.set or ()), False
+    if options.axes and not options.plot:
+        raise ValueError("--axes chooses what --plot draws. Add --plot FILE, or leave it out.")
+    read_unknowns(problem.names, options.axes)
+    try:
+        found = problem.solve(
+            xtol=options.xtol,
+            timeout=options.timeout,
+            max_boxes=options.max_boxes,
+            max_roots=options.max_roots,
+            threads=options.threads,
+            progress=options.progress,
+        )
+    except Interrupted as stop:
+        found, interrupted = stop.partial, True
+    return Report(
+        found.summary(),
+        found.complete,
+        interrupted,
+        document=lambda: _document(found),
+        table=lambda: _table(found),
+        columns=found._columns,
+        draw=lambda: roots(found, unknowns=options.axes),
+    )
+
+
+def _table(found: Solutions) -> str:
+    if 0 < len(found) < len(found.names) > SHOWN_COLUMNS:  # A column for each root reads better.
+        lines = aligned(list(zip(*found.table(), strict=True)))
+    else:
+        lines = found.text().split("\n")[:-1]
+    return "\n".join([*lines, *_unresolved(found), found.summary()])
+
+
+def _unresolved(found: Solutions) -> list[str]:
+    """For each reason, a box around its boxes. Those that were merely still waiting tell nothing."""
+    reasons, lines = np.array(found.unresolved_reasons), []
+    for reason in dict.fromkeys(found.unresolved_reasons):
+        if reason not in (Reason.LIMIT, Reason.INTERRUPT):
+            boxes = found.unresolved[reasons == reason]
+            hull = Interval.unchecked(boxes.lo.min(axis=0), boxes.hi.max(axis=0))
+            sides = [f"{x} in {side}" for x, side in zip(found.names[:SHOWN_COLUMNS], hull, strict=False)]
+            sides += ["..."] * (len(found.names) > SHOWN_COLUMNS)
+            lines.append(f"Unresolved ({reason}): {counted(len(boxes), 'box', 'es')} with {', '.join(sides)}")
+    return lines
+
+
+def _document(found: Solutions) -> dict[str, Any]:
+    boxes, left = found.boxes, found.unresolved
+    return {
+        "complete": found.complete,
+        "certified": found.certified,
+        "boxes_processed": found.boxes_processed,
+        "names": found.names,
+        "roots": records(x=found.x, lo=boxes.lo, hi=boxes.hi, **found._verdicts()),
+        "unresolved": records(lo=left.lo, hi=left.hi, reason=found.unresolved_reasons),
+    }
