@@ -1,6 +1,6 @@
 """Which unknowns each equation uses, and the order in which a system can be solved block by block."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -33,25 +33,41 @@ def _set_bits(mask: int) -> list[int]:
 
 def triangular_blocks(graph: Graph, equations: Sequence[int], n: int) -> tuple[Ints, Ints]:
     """The block of each unknown and of each equation. A system with no perfect matching is one block."""
-    whole = np.zeros(n, np.int64), np.zeros(len(equations), np.int64)
+    of_unknown, of_equation = np.zeros(n, np.int64), np.zeros(len(equations), np.int64)
     if n <= SMALL or len(equations) != n:
-        return whole
+        return of_unknown, of_equation
     used = incidence(graph, equations)
     if all(len(row) == n for row in used):
-        return whole
+        return of_unknown, of_equation
+    for block, (rows, columns) in enumerate(ordered_blocks(used, used) or ()):
+        of_unknown[columns] = of_equation[rows] = block
+    return of_unknown, of_equation
+
+
+def ordered_blocks(
+    movers: Sequence[Collection[int]], needs: Sequence[Collection[int]]
+) -> list[tuple[list[int], list[int]]] | None:
+    """The rows and columns of the smallest square blocks, each needing only itself and earlier ones.
+
+    Row i can be solved for any of the columns `movers[i]`, and reads the columns `needs[i]`.
+    None if the system is singular by its structure.
+    """
     from scipy.sparse import csgraph, csr_array
 
-    rows = np.repeat(np.arange(n, dtype=np.int32), [len(row) for row in used])
-    columns = np.array([j for row in used for j in row], dtype=np.int32)
-    pattern = csr_array((np.ones(len(rows)), (rows, columns)), shape=(n, n))
-    solves = csgraph.maximum_bipartite_matching(pattern, perm_type="column")  # The unknown of each equation.
-    if (solves < 0).any():
-        return whole
-    needs = csr_array((np.ones(len(rows)), (solves[rows], columns)), shape=(n, n))
-    count, label = csgraph.connected_components(needs, connection="strong")
+    def pattern(columns_of: Sequence[Collection[int]]) -> csr_array:
+        starts = np.cumsum([0, *map(len, columns_of)], dtype=np.int32)
+        columns = np.array([column for held in columns_of for column in held], dtype=np.int32)
+        return csr_array((np.ones(len(columns)), columns, starts), shape=(len(columns_of),) * 2)
+
+    row_of = csgraph.maximum_bipartite_matching(pattern(movers), perm_type="row").tolist()
+    if -1 in row_of:
+        return None
+    count, labels = csgraph.connected_components(pattern([needs[row] for row in row_of]), connection="strong")
+    block_of = labels.tolist()
+    blocks: list[tuple[list[int], list[int]]] = [([], []) for _ in range(count)]
     earlier: dict[int, set[int]] = {block: set() for block in range(count)}
-    for block, needed in zip(label[solves[rows]].tolist(), label[columns].tolist(), strict=True):
-        if block != needed:
-            earlier[block].add(needed)
-    rank = np.argsort(list(TopologicalSorter(earlier).static_order()))
-    return rank[label], rank[label[solves]]
+    for column, (row, block) in enumerate(zip(row_of, block_of, strict=True)):
+        blocks[block][0].append(row)
+        blocks[block][1].append(column)
+        earlier[block] |= {block_of[other] for other in needs[row]} - {block}
+    return [blocks[block] for block in TopologicalSorter(earlier).static_order()]

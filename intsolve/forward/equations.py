@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from intsolve.expr.derivative import gradient
+from intsolve.expr.structure import ordered_blocks
 from intsolve.expr.symbol import Symbol, Trace
 from intsolve.forward import ordering
 from intsolve.forward.band import layout_of
@@ -127,12 +128,12 @@ class TapeBlock(Block):
             [{local[c] for c, ahead in terms[row] if ahead == 0 and c in local} for row in self.rows]
             for terms in (equations.slopes, equations.needs)
         )
-        blocks = ordering.triangular_blocks(movers, needs)
+        blocks = ordered_blocks(movers, needs)
         if blocks is None:
             return None
         columns = self.columns.tolist()
         groups = [
-            ordering.Group([self.rows[k] for k in b.rows], [columns[k] for k in b.columns]) for b in blocks
+            ordering.Group([self.rows[k] for k in rows], [columns[k] for k in own]) for rows, own in blocks
         ]
         return Recursion(equations.symbols, equations.nodes, equations.slopes, groups)
 
