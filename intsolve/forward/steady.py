@@ -1,7 +1,7 @@
 """Steady states and balanced growth paths, by local methods."""
 
 import contextlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,13 @@ from intsolve.forward.newton import QNSD, Newton
 from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError
 from intsolve.forward.stack import Stack
 from intsolve.forward.symbols import Symbols, Term
+from intsolve.forward.values import updated
 
 _TIGHT, _POLISHING_STEPS = 1e-12, 10
 # Growth models also rest at zero, which attracts a guess of the wrong size. So others are tried.
 _SCALES = (1.0, 10.0, 100.0, 0.1)
+# A guess that nobody gave is 0 or 1, where logarithms and shares are often undefined. These stand in.
+_STAND_INS = (0.5, 0.1, 0.9, 2.0)
 _DATES = 3  # Two dates fix a level and a rate. The third shows that growth is balanced.
 
 
@@ -48,10 +51,16 @@ def solve_static(
                 method.solve_stack(Stack(block, setting), run)
         return setting.table[0]
 
+    def starts() -> Iterator[np.ndarray]:
+        yield values
+        idle = [k for k in range(static.size) if values[k] in (0, 1) and k not in fixed]
+        if idle and not np.isfinite(static_residuals(static, values, parameters)[1]).all():
+            yield from (updated(values, dict.fromkeys(idle, guess)) for guess in _STAND_INS)
+
     errors = []
-    for attempt in attempts:
+    for start, attempt in ((start, attempt) for start in starts() for attempt in attempts):
         try:
-            found = solved(attempt, values, Run(tol=max(loosest, _TIGHT), max_iterations=max_iterations))
+            found = solved(attempt, start, Run(tol=max(loosest, _TIGHT), max_iterations=max_iterations))
         except SolveError as error:
             errors.append(error)
             continue

@@ -48,8 +48,16 @@ def test_dynares_recorded_semantics(read, probe):
         ("v = 2.^(3:-1:1)./[1 2 4];", "(v)", [8, 2, 0.5]),
         ("v = zeros(1,3); v(2:3) = [5 6];", "(v)", [0, 5, 6]),
         ("v = linspace(0,1,5); w = [v(2:3), max(v)]; % it's fine", "(w)", [0.25, 0.5, 1]),
-        ("s = 'unused; text';\nold = oo_.steady_state;", "(exp(0) + normcdf(1,1,2))", [1.5] * 3),
+        ("s = 'unused; text';\nold = oo_.endo_simul;", "(exp(0) + normcdf(1,1,2))", [1.5] * 3),
         ("set_param_value('a', 0.25);", "(-a^2)", [-1 / 16] * 3),
+        ("for t = 1:3\n v(t) = a^t;\nend", "(v)", [0.5, 0.25, 0.125]),
+        ("v = 0; for (t = [2 3]), v(t, 1) = v(t - 1) + t; end", "(v)", [0, 2, 5]),
+        ("s = 2;\nif s == 1\nsystem('ls');\nelseif s > 1\na = 3;\nelse\na = 4;\nend;", "(a)", [3] * 3),
+        ("if []\nv = 1;\nelse\nv = 2;\nend", "(v)", [2] * 3),
+        ("if ~oo_.dr.ok\n error('no')\nend\n-log(a);", "1", [1] * 3),
+        ("verbatim;\n% Any name will do.\nvar = 2;\nv = repmat(var, 3, 1);\nend;", "(v)", [2] * 3),
+        ("v = norminv(normcdf(0.3), 1, 2);", "(v)", [1.6] * 3),
+        ("periods 3;\nv = 1:options_.periods;", "(v)", [1, 2, 3]),
         ("", "-1d-1", [-0.1] * 3),
     ],
 )
@@ -117,10 +125,17 @@ def test_reports_are_skipped_with_a_notice_and_nothing_is_executed(read, tmp_pat
         ("oo_.exo_simul(2) = 1;", "MATLAB code is not run"),
         ("M_.params(1) = 1;", "MATLAB code is not run"),
         ("options_.linear_approximation = 1;", "MATLAB code is not run"),
-        ("for i = 1:3", "MATLAB code is not run"),
+        ("while 1, end", "MATLAB code is not run"),
+        ("for i = 1:3, if i > 1, break, end, end", "MATLAB code is not run"),
+        ("for i = 1:1e6, end", "limit of 100,000 steps"),
+        ("if oo_.ok, v = 1; end", "cannot be computed"),
+        ("if launch(1), end", "Unknown function"),
+        ("if a < 1, error('low'); end", "stops here"),
+        ("if 1, else v = 1; end", "new line after else"),
+        ("end;", "belongs to no"),
         ("figure; a = 2;", "does not set a"),
         ("v = calibrate(1);", "Unknown function"),
-        ("v = oo_.steady_state; set_param_value('a', v);", "comes from MATLAB"),
+        ("v = oo_.endo_simul; set_param_value('a', v);", "comes from MATLAB"),
         ("v = ones(1e9, 1); set_param_value('a', v);", "comes from MATLAB"),
         ("a = [1 2];", "Expected one number"),
         ("a = 1 < 2 < 3;", "ambiguous"),
@@ -128,7 +143,7 @@ def test_reports_are_skipped_with_a_notice_and_nothing_is_executed(read, tmp_pat
         ("estimation(datafile=x);", "not run"),
         ("ramsey_model;", "changes the model"),
         ("mshocks; var e; periods 1; values 2; end;", "not supported"),
-        ("verbatim; x = 1; end;", "not supported"),
+        ("verbatim; a = 1; end;", "does not set a"),
         ("simul(periods=3, linear_approximation);", "linear_approximation"),
         ("simul(periods=-3);", "whole number"),
         ("perfect_foresight_solver;", "must come first"),
@@ -163,9 +178,11 @@ def test_what_could_change_the_result_is_refused_with_its_line(read, statement, 
     ("text", "message"),
     [
         ("", "no model block"),
+        (f"{HEAD}for i = 1:2\n{SIMUL}end", "line 9: .*not a loop"),
+        (f"{HEAD}if 1\na = 1;", "line 8: .*has no end"),
         ('@#include "m.mod"', "nested over"),
         ("var y;\nmodel;\ny = 1\n + q;\nend;", "line 4: Unknown name 'q'"),
-        ("var y;\nmodel;\ny = diff(y);\nend;", "line 3: Unknown name or function 'diff'"),
+        ("var y;\nmodel;\ny = diff(y);\nend;", "line 3: The operator diff"),
         ("var y w;\nmodel;\ny = 1;\nend;", "line 2: .* 1 equations for 2"),
         ("var y;\nparameters a;\nmodel;\ny = a;\nend;", "no value here.*: a"),
         ("var y;\nmodel;\n#b = y;\ny = b(-1);\nend;", "line 4: .*cannot have a lead"),
@@ -175,6 +192,38 @@ def test_what_could_change_the_result_is_refused_with_its_line(read, statement, 
 def test_faulty_files(read, text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "position",
+    [
+        "2",
+        "strmatch('y', M_.endo_names, 'exact')",
+        "varlist_indices('y',M_.endo_names)",
+        "find(strcmp(M_.endo_names, 'y'))",
+    ],
+)
+def test_a_history_that_is_a_share_of_the_steady_state(read, position):
+    text = "var w y; model; y = 0.5*y(-1) + 4; w = 1; end; steady;\n"
+    text += f"rest = oo_.steady_state({position});\nhistval; y(0) = rest/2; end;\n{SIMUL}"
+    assert read(text).simulate()["y"].tolist() == [6, 7, 7.5]
+
+
+@pytest.mark.parametrize(("again", "last"), [(0, 0.25), (1, 4)])
+def test_the_last_simulation_that_runs_is_the_one_read(read, again, last):
+    text = f"{HEAD}{SHOCK}{SIMUL}a = 2;\nif {again}\n{SIMUL}end\n"
+    assert read(text).simulate()["y"][-1] == last
+
+
+def test_a_matlab_steady_state_file_is_not_passed_over(read, tmp_path):
+    (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate()")
+    with pytest.raises(ValueError, match=r"m_steadystate\.m"):
+        read(HEAD + SIMUL)
+
+
+def test_steady_needs_no_initval_where_zero_is_outside_the_domain(read):
+    text = f"var c l; model; log(c) = 0.5*log(l(-1)); c/(1 - l) = 2/(3*l^0.5)*0.5; end; steady;\n{SIMUL}"
+    assert read(text).simulate()["l"] == pytest.approx([0.25] * 3)
 
 
 def test_mcp_tags_need_lmmcp_as_in_dynare(read):
@@ -222,6 +271,15 @@ def test_initval_file(read, tmp_path, data):
         experiment.simulate(periods=4)
     later = read(f"{HEAD}initval_file(datafile='data.csv', first_simulation_period=3);\nsimul(periods=2);")
     assert later.simulate()["y"].tolist() == [2, 4]
+
+
+def test_initval_file_from_a_date(read, tmp_path):
+    (tmp_path / "data.csv").write_text(",e,y\n2040Q1,0,8\n2040Q2,1,2\n2040Q3,2,0\n")
+    text = HEAD + "initval_file(datafile='data.csv', %s);\nsimul(periods=1);"
+    for option in "first_obs=2040Q2", "first_simulation_period=2040q3":
+        assert read(text % option).simulate()["y"].tolist() == [3]
+    with pytest.raises(ValueError, match=r"line 8: .*first column"):
+        read(text % "first_obs=2041Q1")
 
 
 @pytest.mark.parametrize(

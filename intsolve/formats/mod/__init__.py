@@ -57,14 +57,19 @@ def read_mod(
     if not blocks["model"]:
         raise ParseError(f"{file} has no model block. Is it a Dynare .mod file?")
 
+    if (program := file.with_name(f"{file.stem}_steadystate.m")).is_file():
+        raise ParseError(
+            f"Dynare would take the steady state of {file}, and perhaps parameters, from {program.name}. "
+            "MATLAB code is not run: put it in a steady_state_model block, and move that file away."
+        )
+
     recipe = [excerpt for block in blocks["steady_state_model"] for excerpt in block.body]
     interpreter = Interpreter(ModelBlock(blocks["model"], declarations), recipe, file.parent)
     interpreter.notices += expansion.notices
     end = max(
         (k + 1 for k, statement in enumerate(script) if statement.keyword in SOLVERS), default=len(script)
     )
-    for statement in script[:end]:
-        interpreter.run(statement)
+    interpreter.run(script[:end])
     if script[end:]:
         interpreter.notices.append(
             f"Line {script[end].head.line} on: skipped all that follows the last simulation."

@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +44,12 @@ def _filled(value: float) -> Callable[..., np.ndarray]:
     return make
 
 
+def _tiled(block: Any, rows: float, columns: float | None = None) -> np.ndarray:
+    counts = _filled(1.0)(rows, columns).shape
+    checked_length(np.size(block) * math.prod(counts))
+    return np.tile(block, counts)
+
+
 def _of_vector(function: Callable[[np.ndarray], Any]) -> Callable[[Any], Any]:
     def apply(vector: Any) -> Any:
         if np.ndim(vector) and min(vector.shape) > 1:
@@ -60,6 +67,8 @@ VECTOR_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": lambda a: np.copysign(np.floor(np.abs(a) + 0.5), a),
     "length": _of_vector(len),
     "numel": np.size,
+    "repmat": _tiled,
+    "norminv": lambda p, mean=0, sd=1: mean + sd * np.vectorize(NormalDist().inv_cdf, otypes=[float])(p),
     **{
         name: _of_vector(getattr(np, name))
         for name in ("sum", "prod", "mean", "cumsum", "cumprod", "max", "min")
@@ -157,7 +166,10 @@ class Calculator(Unambiguous):
         if name not in self.names:
             return simplified(VECTOR_FUNCTIONS[plain](*values))
         vector = np.atleast_2d(self.on_name(name))
-        return simplified(vector[positions(vector, values)])
+        where = positions(vector, values)
+        if reach(vector, where) != vector.shape:
+            raise ValueError(f"an index is beyond the size {vector.shape[0]} by {vector.shape[1]}")
+        return simplified(vector[where])
 
     def each(self, trees: Any) -> Steps:
         values = []
@@ -216,17 +228,22 @@ def simplified(value: Any) -> Any:
 
 def positions(array: np.ndarray, indices: list[Any]) -> Any:
     """The NumPy index for MATLAB's `array(indices)`: one index into a vector, or a row and a column."""
-    if len(indices) == 1 and min(array.shape) == 1:
-        indices = [1.0, *indices] if len(array) == 1 else [*indices, 1.0]
+    if len(indices) == 1 and min(array.shape) <= 1:
+        indices = [1.0, *indices] if len(array) <= 1 else [*indices, 1.0]
     whole = [np.ravel(index).astype(int) for index in indices]
     if len(whole) != 2 or any(
         (w != np.ravel(i)).any() or (w < 1).any() for w, i in zip(whole, indices, strict=True)
     ):
         raise ValueError("indices must be whole numbers from 1, one for a vector and two for a matrix")
-    if any((index > size).any() for index, size in zip(whole, array.shape, strict=True)):
-        raise ValueError(f"an index is beyond the size {array.shape[0]} by {array.shape[1]}")
     checked_length(len(whole[0]) * len(whole[1]))
     return np.ix_(whole[0] - 1, whole[1] - 1)
+
+
+def reach(array: np.ndarray, where: Any) -> tuple[int, ...]:
+    """The shape to which `array` must grow to hold the index `where`."""
+    return tuple(
+        max(size, int(index.max(initial=-1)) + 1) for size, index in zip(array.shape, where, strict=True)
+    )
 
 
 def _with_commas(text: str) -> str:

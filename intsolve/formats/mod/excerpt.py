@@ -51,6 +51,12 @@ class Excerpt(Source):
     def refusal(self, problem: str) -> ParseError:
         return self.error_at(1, 1, problem)
 
+    def count(self, text: str) -> int:
+        """`text`, which is part of this, as a number of periods or rows."""
+        if not re.fullmatch(r"[0-9]{1,9}", text) or int(text) == 0:
+            raise self.refusal(f"Expected a whole number from 1, not {text!r:.40}.")
+        return int(text)
+
     def split(self, separators: str) -> Iterator["Excerpt"]:
         """The pieces, empty ones aside, between those of `separators` that are outside all brackets."""
         depth = start = 0

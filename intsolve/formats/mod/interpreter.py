@@ -4,17 +4,19 @@ import dataclasses
 import math
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from intsolve.formats.mod.calculator import number
+from intsolve.formats.mod.control import Flow, nested
+from intsolve.formats.mod.data_file import DATA_OPTIONS, read_data
 from intsolve.formats.mod.excerpt import NAME, Excerpt
 from intsolve.formats.mod.matlab import Workspace
 from intsolve.formats.mod.model_block import ModelBlock
-from intsolve.formats.mod.series import read_shocks, read_table
+from intsolve.formats.mod.shocks import read_shocks
 from intsolve.formats.mod.statements import IDLE_BLOCKS, REPORTS, Statement
 from intsolve.forward.equations import Equations
 from intsolve.forward.experiment import Conditions, Experiment
@@ -29,7 +31,8 @@ _STEADY_OPTIONS = "maxit tolf tolx solve_algo nocheck markowitz noprint homotopy
 _SETUP_OPTIONS = "periods datafile"
 _SOLVER_OPTIONS = (
     "maxit tolf tolx noprint print stack_solve_algo solve_algo no_homotopy markowitz "
-    "minimal_solving_periods robust_lin_solve endogenous_terminal_period lmmcp"
+    "minimal_solving_periods robust_lin_solve endogenous_terminal_period lmmcp "
+    "homotopy_initial_step_size homotopy_min_step_size homotopy_step_size_increase_success_count"
 )
 _COMPLEMENTARITY_SOLVERS = ("10", "11")
 _ASSIGNMENT = re.compile(rf"({NAME})\s*(?:\(\s*([-+]?[0-9]{{1,9}})\s*\))?\s*=(?!=)")
@@ -40,8 +43,9 @@ _SET_PERIODS = re.compile(r"options_\.periods\s*=(?!=)")
 class Interpreter:
     def __init__(self, model: ModelBlock, steady_state_model: Iterable[Excerpt], folder: Path) -> None:
         self._model, self._symbols, self._folder = model, model.symbols, folder
+        self._lags = model.equations(bounded=False).lags
         self._recipe = list(steady_state_model)
-        self._workspace = Workspace()
+        self._workspace = Workspace(self._symbols.variables)
         # Dynare keeps one value of each series, which initval, endval and steady overwrite in turn.
         self._values = dict.fromkeys(self._symbols.series, 0.0) | dict.fromkeys(
             self._symbols.parameters, math.nan
@@ -53,9 +57,17 @@ class Interpreter:
         self._periods: int | None = None
         self._prepared: tuple[int | None, Conditions] | None = None
         self._bounded: bool | None = None  # None until a solver is called.
+        self._solved: tuple[Any, ...] | None = None  # The state when a solver was last called.
         self.notices: list[str] = []
 
-    def run(self, statement: Statement) -> None:
+    def run(self, script: Sequence[Statement]) -> None:
+        for statement in Flow(self._workspace, self._skip).statements(nested(script)):
+            self._obey(statement)
+            if statement.keyword not in ("", "="):
+                self._workspace.values["oo_.steady_state"] = self._vector(self._symbols.variables)[:, None]
+                self._workspace.values["options_.periods"] = self._periods and np.float64(self._periods)
+
+    def _obey(self, statement: Statement) -> None:
         keyword, head = statement.keyword, statement.head
         if keyword in REPORTS or keyword in IDLE_BLOCKS:
             self._skip(head)
@@ -86,19 +98,18 @@ class Interpreter:
         self._values[name] = self._workspace.values[name] = number(value, self._names())
 
     def _on_matlab(self, statement: Statement) -> None:
-        for piece in statement.head.split(";,"):
-            if (found := _SET_PARAMETER.fullmatch(piece.text)) and found[1] in self._symbols.slots:
-                self._values[found[1]] = number(piece.part(*found.span(2)), self._workspace.values)
-            elif found := _SET_PERIODS.match(piece.text):
-                self._periods = _count(
-                    piece, f"{number(piece.part(found.end()), self._workspace.values):.15g}"
-                )
-            elif piece.word in self._symbols:
-                raise piece.refusal(
-                    f"After MATLAB code on the same line, Dynare does not set {piece.word}. Start a new line."
-                )
-            elif not self._workspace.read(piece):
-                self._skip(piece)
+        piece, workspace = statement.head, self._workspace
+        if (found := _SET_PARAMETER.fullmatch(piece.text)) and found[1] in self._symbols.slots:
+            self._values[found[1]] = number(piece.part(*found.span(2)), workspace.values)
+        elif found := _SET_PERIODS.match(piece.text):
+            self._periods = piece.count(f"{number(piece.part(found.end()), workspace.values):.15g}")
+            workspace.values["options_.periods"] = np.float64(self._periods)
+        elif piece.word in self._symbols:
+            raise piece.refusal(
+                f"Within MATLAB code, Dynare does not set {piece.word}. Put this on a line of its own."
+            )
+        elif not workspace.read(piece):
+            self._skip(piece)
 
     def _assignments(self, statement: Statement, *, dated: bool = False) -> Iterator[tuple[str, int, float]]:
         statement.head.command("all_values_required")
@@ -137,28 +148,10 @@ class Interpreter:
             self._shocks.append(shock)
 
     def _on_initval_file(self, statement: Statement) -> None:
-        self._load(
-            statement.head, statement.head.command("datafile filename first_obs first_simulation_period")
-        )
+        self._load(statement.head, statement.head.command(DATA_OPTIONS))
 
     def _load(self, head: Excerpt, options: dict[str, str]) -> None:
-        name = options.get("datafile") or options.get("filename", "")
-        file = self._folder / (name if Path(name).suffix else name + ".csv")
-        if file.suffix.lower() != ".csv":
-            raise head.refusal(f"Only CSV data files are read, not {name!r}. Save the data as CSV.")
-        if not file.is_file():
-            raise head.refusal(f"Cannot find the data file {str(file)!r}.")
-        first, lags = _count(head, options.get("first_obs", "1")), self._model.equations(bounded=False).lags
-        if "first_simulation_period" in options:
-            implied = _count(head, options["first_simulation_period"]) - lags
-            if implied < 1 or (implied != first and "first_obs" in options):
-                raise head.refusal(
-                    f"first_simulation_period must follow the first observation by {lags} lags."
-                )
-            first = implied
-        self._data = read_table(file, self._symbols.series)[first - 1 :]
-        if len(self._data) <= lags:
-            raise head.refusal(f"The data file has {len(self._data)} rows, and the lags alone take {lags}.")
+        self._data = read_data(head, options, self._folder, self._symbols.series, self._lags)
 
     def _constants(self, equations: Equations, head: Excerpt) -> np.ndarray:
         names = self._symbols.parameters
@@ -202,14 +195,14 @@ class Interpreter:
         self._values.update(zip(self._symbols.series, values.tolist(), strict=True))
 
     def _on_periods(self, statement: Statement) -> None:
-        self._periods = _count(statement.head, statement.head.text[len("periods") :].lstrip("= "))
+        self._periods = statement.head.count(statement.head.text[len("periods") :].lstrip("= "))
 
     def _on_perfect_foresight_setup(self, statement: Statement) -> None:
         self._set_up(statement.head, statement.head.command(_SETUP_OPTIONS))
 
     def _set_up(self, head: Excerpt, options: dict[str, str]) -> None:
         if "periods" in options:
-            self._periods = _count(head, options["periods"])
+            self._periods = head.count(options["periods"])
         if "datafile" in options:
             self._load(head, options)
         if self._history is not None and self._initial is not None:
@@ -220,7 +213,7 @@ class Interpreter:
         if self._bounded is not None:
             self._skip(head, "only the last simulation is read, not those before")
         self._follow_recipe()
-        lags, final = self._model.equations(bounded=False).lags, self._vector(self._symbols.series)
+        lags, final = self._lags, self._vector(self._symbols.series)
         history = np.tile(final if self._initial is None else self._initial, (lags, 1))
         if self._data is not None:
             history = self._data[:lags].copy()
@@ -247,10 +240,13 @@ class Interpreter:
             options.get("stack_solve_algo") == "7" and options.get("solve_algo") in _COMPLEMENTARITY_SOLVERS
         )
         self._bounded = bool(self._bounded) or general or "lmmcp" in options  # Dynare's options stay set.
+        self._solved = self._prepared, self._initial, dict(self._values)
 
     def experiment(self) -> Experiment:
         model = self._model
-        if self._prepared is None:
+        if self._solved is not None:
+            self._prepared, self._initial, self._values = self._solved
+        elif self._prepared is None:
             self._set_up(model.head, {})
         assert self._prepared is not None
         if model.has_bounds and self._bounded is False:
@@ -265,10 +261,6 @@ class Interpreter:
             built = assembled(equations, values if self._initial is None else self._initial, constants)
         except ValueError as error:
             raise model.head.refusal(str(error)) from None
-        return Experiment(built, periods, dataclasses.replace(conditions, steady=values), self.notices)
-
-
-def _count(place: Excerpt, text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", text) or int(text) == 0:
-        raise place.refusal(f"Expected a whole number from 1, not {text!r:.40}.")
-    return int(text)
+        return Experiment(
+            built, periods, dataclasses.replace(conditions, steady=values), [*dict.fromkeys(self.notices)]
+        )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _GRAMMAR = Path(__file__).with_name("mod.lark")
 _OPTIONS = "linear block bytecode use_dll cutoff mfs no_static parallel_local_files balanced_growth_test_tol"
 _DECLARED = re.compile(rf"[\s,]*(?:({NAME})\s*(?:\$ *\$\s*)?(?:\([^()]*\))?|\Z)")
+_OPERATOR = re.compile(r"\b(expectation|diff|adl|var_expectation|pac_expectation)\s*\(", re.IGNORECASE)
 _LOCAL = re.compile(rf"#\s*({NAME})\s*=")
 
 
@@ -60,6 +61,10 @@ class _Builder(Unambiguous, DatedBuilder):
 
     def read(self, excerpt: Excerpt, *, sides: int = 2) -> Symbol:
         self.source = excerpt
+        if (found := _OPERATOR.search(excerpt.text)) and found[1] not in self.symbols:
+            raise excerpt.part(found.start()).refusal(
+                f"The operator {found[1]} is not supported. Write it out with leads and lags."
+            )
         tree = excerpt.parse(parser(_GRAMMAR, "equation"))
         if len(tree.children) > sides:
             raise excerpt.refusal("Expected an expression, with no further =.")

@@ -43,7 +43,7 @@ REWRITERS = {
     *("trend_var", "log_trend_var", "model_remove", "model_replace", "var_remove", "occbin_constraints"),
 }
 _BLOCKS = IDLE_BLOCKS | {"model", "steady_state_model", "initval", "endval", "histval", "shocks", "mshocks"}
-_BLOCKS |= {"homotopy_setup", "verbatim"}
+_BLOCKS |= {"homotopy_setup"}
 _COMMANDS = DECLARATIONS | SOLVERS | REPORTS | REWRITERS
 _COMMANDS |= {"steady", "initval_file", "perfect_foresight_setup", "periods"}
 
@@ -104,12 +104,22 @@ class Scanner:
                 head, body = self._excerpt(start, at), []
                 if (end := _END.search(self._masked, at)) is None:
                     raise head.refusal(f"This {keyword} block has no `end;`.")
-                while keyword != "verbatim" and (item := _START.match(self._masked, at, end.start())):
+                while item := _START.match(self._masked, at, end.start()):
                     at = self._semicolon(item.start(1), end.start())
                     body.append(self._excerpt(item.start(1), at))
                 at = end.end()
                 yield Statement(keyword, head, body)
+            elif keyword == "verbatim":
+                if (end := _END.search(self._masked, at := self._semicolon(start, size))) is None:
+                    raise self._excerpt(start, at).refusal("This verbatim block has no `end;`.")
+                yield from self._matlab(at, end.start())
+                at = end.end()
             else:
-                at = self._end_of_line(start)
-                line = self._excerpt(start, at)
-                yield Statement("", line.rewritten(re.sub(r"\.\.\..*\n", " ", line.text)))
+                yield from self._matlab(start, at := self._end_of_line(start))
+
+    def _matlab(self, start: int, stop: int) -> Iterator[Statement]:
+        while start < stop:
+            line = self._excerpt(start, end := min(self._end_of_line(start), stop))
+            for piece in line.rewritten(re.sub(r"\.\.\..*\n", " ", line.text)).split(";,"):
+                yield Statement("", piece)
+            start = end + 1

@@ -1,16 +1,11 @@
-"""The numbers by period in a .mod file: `shocks` blocks, and the CSV file of `initval_file`."""
+"""The `shocks` blocks of a .mod file."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from intsolve.expr.source import read_text
 from intsolve.formats.mod.calculator import MAX_LENGTH, calculate
 from intsolve.formats.mod.excerpt import NAME, Excerpt
 from intsolve.forward.symbols import Symbols, unknown_name
@@ -18,7 +13,6 @@ from intsolve.forward.values import Shock
 
 _PERIODS = re.compile(r"[\s,]*([0-9]{1,9})(?:\s*:\s*([0-9]{1,9}))?(?![\w.])")
 _VALUE = re.compile(r"[-+]?\s*(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?(?![\w.])")
-_MISSING = {"", "nan", "na", "n/a", "#n/a"}
 
 
 def read_shocks(
@@ -74,39 +68,3 @@ def _values(rest: Excerpt, names: Mapping[str, Any]) -> Iterator[Any]:
             rest = rest.part(found.end())
         else:
             raise rest.refusal("Expected a number, or an expression in brackets.")
-
-
-def read_table(path: Path, names: Sequence[str]) -> np.ndarray:
-    """The columns `names` of a CSV file that has the names in a header, and a row a period."""
-    text = read_text(path)
-    header = next((line for line in text.split("\n") if names[0] in re.split(r'[\s,;"|]+', line)), None)
-    if header is None:
-        raise ValueError(f"{path} has no header with a column {names[0]!r}. It needs one for each variable.")
-    delimiter, lines = max(",;\t|", key=header.count), text.split("\n")
-    skipped = lines.index(header)
-    reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(skipped + reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
-    except csv.Error as error:
-        raise ValueError(f"{path}, line {skipped + reader.line_num}: {error}.") from None
-    heads = [cell.strip() for cell in rows.pop(0)[1]]
-    if wrong := [name for name in names if heads.count(name) != 1]:
-        raise ValueError(
-            f"{path} must have one column for each variable, but not for {', '.join(wrong):.200}."
-        )
-    columns, table = [heads.index(name) for name in names], np.empty((len(rows), len(names)))
-    for out, (line, row) in zip(table, rows, strict=True):
-        if len(row) <= max(columns) or any(cell.strip() for cell in row[len(heads) :]):
-            raise ValueError(
-                f"{path}, line {line}: there are {len(row)} fields, but the header has {len(heads)}."
-            )
-        for k, column in enumerate(columns):
-            cell = row[column].strip()
-            try:
-                out[k] = math.nan if cell.lower() in _MISSING else float(cell)
-            except ValueError:
-                raise ValueError(
-                    f"{path}, line {line}: {cell!r:.40}, under {names[k]}, is not a number. "
-                    "Write decimals with a point, and no separator of thousands."
-                ) from None
-    return table

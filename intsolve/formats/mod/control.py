@@ -1,0 +1,102 @@
+"""MATLAB's `if` and `for` around the statements of a .mod file."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from intsolve.formats.mod.calculator import simplified
+from intsolve.formats.mod.excerpt import NAME, Excerpt
+from intsolve.formats.mod.matlab import NOT_RUN, Workspace, is_report
+from intsolve.formats.mod.statements import SOLVERS, Statement
+
+MAX_STEPS = 100_000
+MAX_DEPTH = 40
+_OPENERS = {"if", "for", "while", "switch", "try"}
+_CLOSERS = {"end", "end_try_catch", *(f"end{word}" for word in _OPENERS)}
+_LOOP = re.compile(rf"for\s*(\()?\s*({NAME})\s*=(.*)(?(1)\))", re.DOTALL)
+
+
+class Step(NamedTuple):
+    """A statement, or a MATLAB block with its `branches`: a head and a body each."""
+
+    statement: Statement
+    branches: list[tuple[Excerpt, list["Step"]]]
+
+
+def nested(script: Sequence[Statement]) -> list[Step]:
+    """The script may stop within a block, because what follows the last simulation is cut off."""
+    top: list[Step] = []
+    opened: list[Step] = []
+    for statement in script:
+        head, word = statement.head, "" if statement.keyword else statement.head.word
+        if word in _CLOSERS or word in ("else", "elseif"):
+            if not opened or (word not in _CLOSERS and opened[-1].statement.head.word != "if"):
+                raise head.refusal(f"This {word} belongs to no if or for.")
+            if word != "elseif" and head.text != word:
+                raise head.refusal(f"Start a new line after {word}.")
+            if word in _CLOSERS:
+                opened.pop()
+            else:
+                opened[-1].branches.append((head, []))
+            continue
+        if statement.keyword in SOLVERS and any(step.statement.head.word == "for" for step in opened):
+            raise head.refusal("A file is read as one simulation, not a loop of them. Loop in Python.")
+        step = Step(statement, [(head, [])] if word in _OPENERS else [])
+        (opened[-1].branches[-1][1] if opened else top).append(step)
+        if step.branches:
+            opened.append(step)
+        if len(opened) > MAX_DEPTH:
+            raise head.refusal(f"Blocks are nested over {MAX_DEPTH} deep.")
+    if opened and script[-1].keyword not in SOLVERS:
+        raise opened[-1].statement.head.refusal("This MATLAB block has no end.")
+    return top
+
+
+class Flow:
+    """Hands out the statements that would run. Each must be carried out before the next is asked for."""
+
+    def __init__(self, workspace: Workspace, skip: Callable[[Excerpt], None]) -> None:
+        self._workspace, self._skip, self._steps = workspace, skip, 0
+
+    def _spend(self, head: Excerpt) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            raise head.refusal(f"The file takes more than the limit of {MAX_STEPS:,} steps.")
+
+    def statements(self, steps: Iterable[Step]) -> Iterator[Statement]:
+        for step in steps:
+            head = step.statement.head
+            self._spend(head)
+            if not step.branches:
+                yield step.statement
+            elif head.word == "if":
+                yield from self.statements(self._taken(step))
+            elif loop := _LOOP.fullmatch(head.text):
+                for column in np.atleast_2d(self._workspace.calculate(head.part(*loop.span(3)))).T:
+                    self._spend(head)
+                    self._workspace.values[loop[2]] = simplified(column[:, None])
+                    yield from self.statements(step.branches[0][1])
+            else:
+                raise head.refusal(NOT_RUN)
+
+    def _taken(self, step: Step) -> list[Step]:
+        for k, (head, body) in enumerate(step.branches):
+            value = 1.0 if head.word == "else" else self._workspace.attempt(head.part(len(head.word)))
+            if value is None:
+                # As a rule this is a test of Dynare's results, with a message or an error.
+                if not all(_only_reports(body) for _, body in step.branches[k:]):
+                    raise head.refusal(f"This condition cannot be computed. {NOT_RUN}")
+                self._skip(head)
+                break
+            if np.size(value) and np.all(value):
+                return body
+        return []
+
+
+def _only_reports(steps: list[Step]) -> bool:
+    return all(
+        not statement.keyword and (is_report(statement.head) or statement.head.word == "error")
+        for statement, _ in steps
+    )
