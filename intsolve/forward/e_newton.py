@@ -1,13 +1,14 @@
 """E-Newton: Newton's method on the errors in expectations, its Jacobian made of impulse responses."""
 
+import functools
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from intsolve.forward.background import BRIEF_ROWS, in_background
 from intsolve.forward.estimates import Estimates, ExpectationsMethod, Trial
 from intsolve.forward.run import SolveError
 
@@ -21,7 +22,7 @@ class ExpectationsJacobian:
     """The factored derivative of the errors in the adjustments. Pass it to `ENewton` to use it again."""
 
     def __init__(self, estimates: Estimates, responses: str) -> None:
-        from scipy.linalg import LinAlgWarning, lu_factor
+        from scipy.linalg.lapack import dgetrf
 
         self.terms, self.periods, self.responses = estimates.names, estimates.periods, responses
         size = self.periods * estimates.m
@@ -33,9 +34,8 @@ class ExpectationsJacobian:
         transposed = np.empty((self.periods, estimates.m, self.periods, estimates.m))
         for period, moves in enumerate(_responses(estimates, responses)):
             transposed[period] = estimates.error_responses(period, moves).transpose(2, 0, 1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LinAlgWarning)
-            self._factors = lu_factor(transposed.reshape(size, size).T, overwrite_a=True, check_finite=False)
+        factor = functools.partial(dgetrf, transposed.reshape(size, size).T, overwrite_a=True)
+        self._factors = (factor() if size < BRIEF_ROWS else in_background(factor, estimates.run.tick))[:2]
         estimates.run.work.factorizations += 1
         pivots = np.abs(np.diagonal(self._factors[0]))
         if len(bad := np.flatnonzero(~((pivots > 0) & np.isfinite(pivots)))):
@@ -94,10 +94,11 @@ class ENewton(ExpectationsMethod):
         starts with "linear" and recomputes with "every".
     jacobian : ExpectationsJacobian, optional
         ``path.jacobian`` of an earlier simulation over as many periods, to start from.
-    expectations : dict, optional
+    expectations : dict or "first-order", optional
         For a lead term such as ``"pi(+1)"``, the endogenous part of its estimate: text, or a
         function of the model's names, in present and past values. The method then finds what must
-        be added to it. This changes the way to the solution, not the solution.
+        be added to it. This changes the way to the solution, not the solution. "first-order" takes
+        the linearised model's forecasts, as a model needs that explodes when expectations are fixed.
     """
 
     name = "e-newton"
@@ -106,6 +107,7 @@ class ENewton(ExpectationsMethod):
     jacobian: ExpectationsJacobian | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.responses not in ("auto", "every", "linear") and not _INTERPOLATED.fullmatch(
             str(self.responses)
         ):

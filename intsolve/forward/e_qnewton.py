@@ -28,7 +28,7 @@ class EQNewton(ExpectationsMethod):
     initial : {"bidiagonal", "identity"}
         The first Jacobian: a bidiagonal block for each lead term, from one impulse response in
         the middle period, or the identity.
-    expectations : dict, optional
+    expectations : dict or "first-order", optional
         Endogenous parts of the estimates, as for `ENewton`.
     """
 
@@ -37,6 +37,7 @@ class EQNewton(ExpectationsMethod):
     initial: str = "bidiagonal"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_choice("initial", self.initial, ("bidiagonal", "identity"))
 
     def trials(self, estimates: Estimates, trial: Trial) -> Iterator[Trial]:

@@ -6,93 +6,28 @@ simulation then shows the m·T errors, estimate minus outcome, that the methods 
 
 import functools
 import math
-import weakref
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from intsolve.forward.dynamics import Dynamics, Reader
-from intsolve.forward.equations import Equations, read_nodes
+from intsolve.forward.backward import (
+    Expectations,
+    backward_model,
+    first_order_expectations,
+    lead_terms,
+    written,
+)
+from intsolve.forward.dynamics import Dynamics
 from intsolve.forward.method import Method, solve_block
 from intsolve.forward.newton import Newton
-from intsolve.forward.notation import Namespace, parse_equations
-from intsolve.forward.run import Run, Setting, SolveError, check_range, squared
+from intsolve.forward.run import Run, Setting, SolveError, check_choice, check_range, squared
 from intsolve.forward.stack import Stack
-from intsolve.forward.symbols import Symbols, Term, unknown_name
 
-Expectations = Mapping[str, str | Callable[[Any], Any]]
 _IMPULSE = 1e-5
 _DIVERGED = 1e16  # The growth of the squared error at which Fair-Taylor is given up.
-_plain: weakref.WeakKeyDictionary[Dynamics, Dynamics] = weakref.WeakKeyDictionary()
-
-
-def _lead_terms(dynamics: Dynamics) -> list[Term]:
-    return sorted(term for term in dynamics.terms if term.shift > 0 and term.column < dynamics.size)
-
-
-def _written(dynamics: Dynamics, term: Term) -> str:
-    return f"{dynamics.symbols.series[term.column]}(+{term.shift})"
-
-
-def _endogenous_part(dynamics: Dynamics, name: str, formula: Any) -> Callable[[Reader], Any]:
-    symbols = dynamics.symbols
-    if callable(formula):
-        return lambda reader: formula(Namespace(symbols, reader))
-    if not isinstance(formula, str) or not isinstance(dynamics, Equations):
-        raise TypeError(
-            f"The expectation of {name} must be a function of the model's names, or text if it is traced."
-        )
-    nodes = parse_equations(formula, f"The expectation of {name}", symbols)
-    if len(nodes) != 1:
-        raise ValueError(f"The expectation of {name} must be one expression: got {formula!r}.")
-    return lambda reader: read_nodes(symbols, nodes, reader)[0]
-
-
-def _backward(dynamics: Dynamics, expectations: Expectations) -> Dynamics:
-    """The columns are the variables, the m estimates, the exogenous series and the m adjustments x."""
-    old, n, terms = dynamics.symbols, dynamics.size, _lead_terms(dynamics)
-    m, count = len(terms), len(old.parameters)
-    number = {term: j for j, term in enumerate(terms)}
-    names = [_written(dynamics, term) for term in terms]
-    parts = {}
-    for key, formula in expectations.items():
-        name = key.replace(" ", "").replace("(", "(+").replace("++", "+")
-        if name not in names:
-            raise ValueError(unknown_name(key, "a lead term", names))
-        parts[names.index(name)] = _endogenous_part(dynamics, name, formula)
-
-    def residuals(reader: Reader) -> list[Any]:
-        def series(term: Term) -> Any:
-            if term in number:
-                return reader.series(Term(n + number[term], 0))
-            return reader.series(Term(term.column + m * (term.column >= n), term.shift))
-
-        def known(term: Term) -> Any:
-            if term.column < n and term.shift > 0:
-                lead = _written(dynamics, term)
-                raise ValueError(
-                    f"An expectation may use only the present and the past, but one uses {lead}."
-                )
-            return series(term)
-
-        inner = Reader(series, lambda slot: reader.constant(slot + m * (slot >= count + n)), reader.trace)
-        values = dynamics.residuals(inner)
-        for j in range(m):
-            adjusted = reader.series(Term(n + j, 0)) - reader.series(Term(len(old.series) + m + j, 0))
-            values.append(adjusted - parts[j](inner._replace(series=known)) if j in parts else adjusted)
-        return values
-
-    symbols = Symbols(
-        [*old.variables, *names],
-        [*old.exogenous, *(f"adjustment of {name}" for name in names)],
-        old.parameters,
-    )
-    return dynamics.derive(
-        symbols, residuals, [*dynamics.labels, *(f"the estimate of {name}" for name in names)]
-    )
 
 
 class Trial(NamedTuple):
@@ -107,12 +42,10 @@ class Estimates:
     def __init__(
         self, dynamics: Dynamics, setting: Setting, run: Run, expectations: Expectations | None
     ) -> None:
-        if not expectations and dynamics not in _plain and isinstance(dynamics, Equations):
-            _plain[dynamics] = _backward(dynamics, {})
-        backward = (None if expectations else _plain.get(dynamics)) or _backward(dynamics, expectations or {})
+        backward = backward_model(dynamics, expectations)
         self.run, self.periods, self._outer = run, setting.periods, setting
-        self.terms = _lead_terms(dynamics)
-        self.names = tuple(_written(dynamics, term) for term in self.terms)
+        self.terms = lead_terms(dynamics)
+        self.names = tuple(written(dynamics, term) for term in self.terms)
         self._n = n = dynamics.size
         self.m = m = len(self.terms)
         self._led, ahead = np.array(self.terms, dtype=int).reshape(-1, 2).T
@@ -156,6 +89,7 @@ class Estimates:
 
     def _simulate(self, start: int) -> bool:
         self.run.work.simulations += 1
+        self.run.tick()
         stacked = functools.partial(Newton().solve_stack, run=Run(tol=self.run.tol / 100, max_iterations=15))
         try:
             for block, simulate in self._simulators:
@@ -215,15 +149,29 @@ class Estimates:
 
 @dataclass(frozen=True, kw_only=True)
 class ExpectationsMethod(Method):
-    expectations: Expectations | None = None
+    expectations: Expectations | str | None = None
     most_iterations: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.expectations, Mapping):
+            check_choice("expectations, unless it is a dict,", self.expectations, (None, "first-order"))
 
     @abstractmethod
     def trials(self, estimates: Estimates, trial: Trial) -> Iterator[Trial]:
         """Better and better trials, each the latest that was simulated. It ends if there is none."""
 
     def solve(self, dynamics: Dynamics, setting: Setting, run: Run) -> Stack:
-        estimates = Estimates(dynamics, setting, run, self.expectations)
+        parts = self.expectations
+        if isinstance(parts, str):
+            parts = first_order_expectations(dynamics, setting)
+        estimates = Estimates(dynamics, setting, run, parts)
+        try:
+            return self._iterate(estimates, dynamics, setting, run)
+        except SolveError as error:
+            advice = "" if parts or not estimates.m else ", or expectations='first-order',"
+            raise error.extended(after=f"A stacked method{advice} may do better.") from None
+
+    def _iterate(self, estimates: Estimates, dynamics: Dynamics, setting: Setting, run: Run) -> Stack:
         trial = first = estimates.first_trial()
         stack, most = Stack(dynamics.whole, setting), run.max_iterations or self.most_iterations
         if not stack.exact:
@@ -245,7 +193,7 @@ class ExpectationsMethod(Method):
                 estimates.trial(trial.x)
                 break
             trial = better
-        raise stack.failure(reason, residuals).extended(after="The stacked methods may do better.")
+        raise stack.failure(reason, residuals)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -256,7 +204,7 @@ class FairTaylor(ExpectationsMethod):
     ----------
     damping : float
         The share of each error that is corrected, above 0 and at most 1.
-    expectations : dict, optional
+    expectations : dict or "first-order", optional
         Endogenous parts of the estimates, as for `ENewton`.
     """
 
@@ -265,6 +213,7 @@ class FairTaylor(ExpectationsMethod):
     damping: float = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_range("damping", self.damping, 0, 1)
 
     def trials(self, estimates: Estimates, trial: Trial) -> Iterator[Trial]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from intsolve.expr.build import outside_level
 from intsolve.forward.first_order import first_order
 from intsolve.forward.homotopy import solve_by_homotopy
 from intsolve.forward.method import Method, StackedMethod
@@ -116,7 +117,7 @@ class Experiment:
             run.show = bar.update
             path = self._solve(chosen, setting, calm if homotopy else None, run)
         for notice in path.notices:
-            warnings.warn(notice, RuntimeWarning, stacklevel=2)
+            warnings.warn(notice, RuntimeWarning, stacklevel=outside_level())
         return path
 
     def optimal_policy(

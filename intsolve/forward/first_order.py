@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from intsolve.forward.dynamics import Dynamics
+from intsolve.forward.pattern import Pattern
 from intsolve.forward.run import Setting, SolveError, TerminalRule
 from intsolve.forward.stack import Stack
 from intsolve.forward.symbols import Term
@@ -43,6 +44,33 @@ class Determinacy:
         return f"{self.verdict} (stable eigenvalues: {self.stable}, states: {self.states})"
 
 
+def _pencil(pattern: Pattern, slopes: np.ndarray) -> np.ndarray | None:
+    """The matrices of now w[t] = later w[t+1], where w holds the states and then the expected terms.
+
+    Variables with neither a lead nor a lag are projected out. None if the equations leave one free.
+    """
+    terms, n = pattern.states + pattern.expected, pattern.size
+    position = {term: k for k, term in enumerate(terms)}
+    chained = [term for term in terms if Term(term.column, term.shift + 1) in position]
+    (now, later), static = (pencil := np.zeros((2, n + len(chained), len(terms)))), np.zeros((n, n))
+    sizes = np.full(n, 1e-300)
+    np.maximum.at(sizes, pattern.row, np.abs(slopes))
+    for row, term, slope in zip(pattern.row, pattern.terms(), slopes / sizes[pattern.row], strict=True):
+        if term in position:
+            now[row, position[term]] = -slope
+        elif (earlier := Term(term.column, term.shift - 1)) in position:
+            later[row, position[earlier]] = slope
+        else:
+            static[row, term.column] = slope
+    for row, term in enumerate(chained, n):
+        later[row, position[term]] = now[row, position[Term(term.column, term.shift + 1)]] = 1
+    static = np.delete(static, [term.column for term in terms], axis=1)
+    basis, lengths, _ = np.linalg.svd(static / np.maximum(np.linalg.norm(static, axis=0), 1e-300))
+    if lengths.min(initial=1) <= _ZERO:
+        return None
+    return np.concatenate([basis[:, len(lengths) :].T @ pencil[:, :n], pencil[:, n:]], axis=1)
+
+
 def first_order(
     dynamics: Dynamics, steady: np.ndarray, constants: np.ndarray
 ) -> tuple[Determinacy, TerminalRule | None]:
@@ -53,27 +81,14 @@ def first_order(
     stack = Stack(dynamics.whole, Setting(table, dynamics.lags, 1, constants, dated=False))
     if not np.isfinite(residuals := stack.residuals(stack.read())).all():
         raise stack.failure("The model cannot be linearised at these values.", residuals)
-    slopes, pattern = stack.slopes()[0], stack.pattern
-    n, states = pattern.size, len(pattern.states)
-
-    # w[t] holds the states, y[t] and the leads short of each longest one: later w[t+1] = now w[t].
-    terms = (
-        pattern.states + [Term(column, 0) for column in range(n)] + [t for t in pattern.expected if t.shift]
-    )
-    position = {term: k for k, term in enumerate(terms)}
-    later, now = np.zeros((2, len(terms), len(terms)))
-    units = np.maximum(np.abs(steady[:n]), 1.0)  # QZ does no scaling of its own.
-    for row, (column, ahead), slope in zip(pattern.row, pattern.terms(), slopes, strict=True):
-        if ahead > 0:
-            later[row, position[Term(column, ahead - 1)]] = slope * units[column]
-        else:
-            now[row, position[Term(column, ahead)]] = -slope * units[column]
-    chained = (term for term in terms if Term(term.column, term.shift + 1) in position)
-    for row, term in enumerate(chained, n):
-        later[row, position[term]] = now[row, position[Term(term.column, term.shift + 1)]] = 1
-    size = np.maximum(np.abs(later), np.abs(now)).max(axis=1, keepdims=True, initial=1e-300)
+    pattern, units = stack.pattern, np.maximum(np.abs(steady), 1.0)  # QZ does no scaling of its own.
+    states, pencil = len(pattern.states), _pencil(pattern, stack.slopes()[0] * units[pattern.column])
+    if pencil is None or not pencil.size:
+        verdict = "singular" if pencil is None else "determinate"
+        rule = None if pencil is None else TerminalRule([], [], np.zeros((0, 0)), steady)
+        return Determinacy(verdict, 0, states, np.zeros(0, complex)), rule
     try:
-        *_, alpha, beta, _, z = ordqz(now / size, later / size, sort=lambda a, b: abs(a) < _STABLE * abs(b))
+        *_, alpha, beta, _, z = ordqz(*pencil, sort=lambda a, b: abs(a) < _STABLE * abs(b))
     except (ValueError, np.linalg.LinAlgError) as error:
         raise SolveError(f"The QZ decomposition of the linearised model failed: {error}") from None
 
@@ -84,9 +99,7 @@ def first_order(
     if (~finite & (np.abs(alpha) <= _ZERO)).any():
         verdict = "singular"
     elif stable == states and np.linalg.svd(z[:states, :states], compute_uv=False).min(initial=1) > _ZERO:
-        response = z[[position[term] for term in pattern.expected], :states] @ np.linalg.inv(
-            z[:states, :states]
-        )
+        response = z[states:, :states] @ np.linalg.inv(z[:states, :states])
         out, into = (units[[term.column for term in part]] for part in (pattern.expected, pattern.states))
         verdict = "determinate"
         rule = TerminalRule(pattern.states, pattern.expected, out[:, None] * response / into, steady)

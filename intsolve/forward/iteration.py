@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from intsolve.forward.background import BRIEF_ROWS, Result, in_background
 from intsolve.forward.band import BandFactors, Singularity
 from intsolve.forward.krylov import Operator
 from intsolve.forward.run import Run, SolveError, squared
@@ -151,12 +153,16 @@ def _failure(stepper: Stepper, reason: str, point: Point) -> SolveError:
     return stack.error(message, row, period)
 
 
-def sparse_factors(matrix: object) -> Operator | None:
-    """A solver from SuperLU, which may pivot across periods. None if the matrix is singular."""
+def with_sparse_factors(matrix: Any, use: Callable[[Operator], Result], run: Run) -> Result | None:
+    """Give `use` a solver from SuperLU, which may pivot across periods. None if the matrix is singular."""
     from scipy.sparse.linalg import splu
 
-    try:
-        factors = splu(matrix)
-    except RuntimeError:
-        return None
-    return lambda right: factors.solve(right.ravel()).reshape(right.shape)
+    def work() -> Result | None:  # SuperLU's memory must be freed by the thread that took it.
+        try:
+            factors = splu(matrix)
+        except RuntimeError:
+            return None
+        run.work.factorizations += 1
+        return use(lambda right: factors.solve(right.ravel()).reshape(right.shape))
+
+    return work() if matrix.shape[0] < BRIEF_ROWS else in_background(work, run.tick)

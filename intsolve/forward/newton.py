@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from intsolve.forward.iteration import Point, Stepper, iterate, sparse_factors
-from intsolve.forward.krylov import gmres
+from intsolve.forward.iteration import Point, Stepper, iterate, with_sparse_factors
+from intsolve.forward.krylov import Approximation, Operator, gmres
 from intsolve.forward.method import StackedMethod
 from intsolve.forward.run import Run, check_range, squared
 from intsolve.forward.stack import Stack
@@ -23,24 +23,27 @@ _LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e6  # As shares of the mean squared leng
 def direct_step(stepper: Stepper, residuals: np.ndarray, slopes: np.ndarray) -> np.ndarray | None:
     """Solve J step = -F by the band factors or, if those prove inaccurate, by SuperLU."""
     stack = stepper.stack
-    found = gmres(stack.product, stepper.factor(slopes).solve, -residuals, _ACCURATE, restart=_REFINEMENTS)
-    if found.ratio > _USABLE and (solve := sparse_factors(stack.matrix(slopes))) is not None:
-        stepper.run.work.factorizations += 1
-        found = gmres(stack.product, solve, -residuals, _ACCURATE, restart=_REFINEMENTS)
+
+    def refined(solve: Operator) -> Approximation:
+        return gmres(stack.product, solve, -residuals, _ACCURATE, restart=_REFINEMENTS)
+
+    found = refined(stepper.factor(slopes).solve)
+    if found.ratio > _USABLE:
+        found = with_sparse_factors(stack.matrix(slopes), refined, stepper.run) or found
     return found.x if found.ratio <= _USABLE else None
 
 
-def damped_step(matrix: Any, residuals: np.ndarray, damping: float) -> np.ndarray | None:
+def damped_step(matrix: Any, residuals: np.ndarray, damping: float, run: Run) -> np.ndarray | None:
     """-(J'J + λI)⁻¹J'F, from an augmented system, whose condition number is not the square of J's."""
     from scipy import sparse
 
     (rows, columns), root = matrix.shape, math.sqrt(damping)
     blocks = [[root * sparse.eye_array(rows), matrix], [matrix.T, -root * sparse.eye_array(columns)]]
-    solve = sparse_factors(sparse.block_array(blocks, format="csc"))
-    if solve is None:
-        return None
-    step = solve(np.concatenate([-residuals.ravel(), np.zeros(columns)]))[rows:]
-    return step.reshape(len(residuals), -1) if squared(step) < math.inf else None
+    right = np.concatenate([-residuals.ravel(), np.zeros(columns)])
+    step = with_sparse_factors(
+        sparse.block_array(blocks, format="csc"), lambda solve: solve(right)[rows:], run
+    )
+    return None if step is None or squared(step) == math.inf else step.reshape(len(residuals), -1)
 
 
 def relative_step(
@@ -48,8 +51,8 @@ def relative_step(
 ) -> np.ndarray | None:
     """The damped step, with λ a `share` of the mean squared length of J's columns."""
     matrix = stepper.stack.matrix(slopes)
-    stepper.run.work.factorizations += 1
-    return damped_step(matrix, residuals, share * (squared(slopes) / max(matrix.shape[1], 1) or 1.0))
+    damping = share * (squared(slopes) / max(matrix.shape[1], 1) or 1.0)
+    return damped_step(matrix, residuals, damping, stepper.run)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,8 +120,7 @@ class _Damped(Stepper):
         stack, fixed, step = self.stack, self._options.damping, None
         slopes = stack.slopes()
         if fixed:
-            self.run.work.factorizations += 1
-            step = damped_step(stack.matrix(slopes), point.residuals, fixed)
+            step = damped_step(stack.matrix(slopes), point.residuals, fixed, self.run)
         elif self._share == 0 and stack.pattern.size == stack.pattern.equations:
             step = direct_step(self, point.residuals, slopes)
         if step is None and not fixed:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from intsolve.forward.band import BandFactors, layout_of
-from intsolve.forward.iteration import Point, Stepper, iterate, sparse_factors
+from intsolve.forward.iteration import Point, Stepper, iterate, with_sparse_factors
 from intsolve.forward.krylov import Approximation, Operator, gmres
 from intsolve.forward.method import StackedMethod
 from intsolve.forward.newton import NEWTON_STEPS, relative_step
@@ -120,9 +120,14 @@ class _Inexact(Stepper):
 
     def _solve(self, point: Point, precondition: Operator, most: int | None = None) -> Approximation:
         stack, options = self.stack, self._options
-        product: Operator = stack.product
-        if self._by_differences:
-            product = functools.partial(stack.difference, point.x, point.residuals)
+
+        def product(vector: np.ndarray) -> np.ndarray:
+            if most is None:  # Only an unguarded solve takes many iterations.
+                self.run.tick()
+            if self._by_differences:
+                return stack.difference(point.x, point.residuals, vector)
+            return stack.product(vector)
+
         restart, restarts = (min(most, options.restart), 0) if most else (options.restart, options.restarts)
         found = gmres(
             product, precondition, -point.residuals, self._forcing, restart=restart, restarts=restarts
@@ -151,10 +156,12 @@ class _Inexact(Stepper):
             return found.x
         self.stack.residuals(point.x)
         slopes, self._precondition = self.stack.slopes(), None
-        if (solve := sparse_factors(self.stack.matrix(slopes))) is None:
+        other = with_sparse_factors(
+            self.stack.matrix(slopes), lambda solve: self._solve(point, solve, 10), self.run
+        )
+        if other is None:
             return relative_step(self, point.residuals, slopes, _SINGULAR_DAMPING)
-        self.run.work.factorizations += 1
-        found = min(found, self._solve(point, solve, 10), key=lambda tried: tried.ratio)
+        found = min(found, other, key=lambda tried: tried.ratio)
         return found.x if found.ratio < 1 else None
 
     def accepted(self, old: Point, new: Point) -> None:

@@ -1,13 +1,16 @@
 """The result of a simulation."""
 
-import html
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from intsolve.forward.run import Run
 from intsolve.forward.symbols import Symbols, unknown_name
+from intsolve.tables import data_frame, html_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _HEAD, _TAIL, _COLUMNS = 5, 2, 7
 
@@ -63,15 +66,10 @@ class Path:
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 
-    def to_frame(self, *, exogenous: bool = False) -> Any:
+    def to_frame(self, *, exogenous: bool = False) -> "DataFrame":
         """A pandas DataFrame with a column a variable, indexed by the period from 1."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install 'intsolve[pandas]'.") from error
         names = self.names + self.exogenous * exogenous
-        index = pandas.RangeIndex(1, self.periods + 1, name="period")
-        return pandas.DataFrame(self._table[:, : len(names)].copy(), index=index, columns=list(names))
+        return data_frame({name: self[name] for name in names}, self.summary(), index="period")
 
     def summary(self) -> str:
         """One line on the outcome and the work."""
@@ -101,19 +99,15 @@ class Path:
         return list(rows)
 
     def __repr__(self) -> str:
-        cells = self._cells()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = ("  ".join(map(str.rjust, row, widths)) for row in cells)
-        return "\n".join([f"Path of {self.summary()}", *self.notices, *lines])
+        return "\n".join([f"Path of {self.summary()}", *self.notices, *aligned(self._cells())])
 
     def _repr_html_(self) -> str:
-        def line(tag: str, row: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        return html_table(self._cells(), f"Path of {self.summary()}", *self.notices)
 
-        head, *body = self._cells()
-        text = "".join(f"<p>{html.escape(part)}</p>" for part in (f"Path of {self.summary()}", *self.notices))
-        rows = "".join(line("td", row) for row in body)
-        return f"{text}<table><thead>{line('th', head)}</thead><tbody>{rows}</tbody></table>"
+
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in cells]
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,8 +1,7 @@
 """All steady states within bounds, with proof, from the interval search."""
 
-import html
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +10,15 @@ from intsolve.expr.graph import Graph, System
 from intsolve.forward.dynamics import Dynamics
 from intsolve.forward.equations import Equations
 from intsolve.forward.first_order import Determinacy, first_order
+from intsolve.forward.path import aligned
 from intsolve.forward.run import SolveError
 from intsolve.forward.values import by_name
 from intsolve.problem import Problem
-from intsolve.solutions import Solutions
+from intsolve.solutions import SHOWN_COLUMNS, Solutions
+from intsolve.tables import data_frame, html_table, named_columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class SteadyStates:
@@ -46,13 +50,26 @@ class SteadyStates:
         return map(self.__getitem__, range(len(self)))
 
     def _verdicts(self) -> list[str]:
-        return [f"{row}: {verdict or 'cannot be linearised'}" for row, verdict in enumerate(self.determinacy)]
+        return [found.verdict if found else "not linearisable" for found in self.determinacy]
+
+    def _cells(self) -> list[list[str]]:
+        if not len(self):
+            return []
+        rows = zip(self.solutions.table(None, SHOWN_COLUMNS), ["determinacy", *self._verdicts()], strict=True)
+        return [[*row, verdict] for row, verdict in rows]
+
+    def to_frame(self) -> "DataFrame":
+        """One row a steady state: the variables, "unique" and "determinacy"."""
+        found, after = self.solutions, {"unique": self.solutions.unique, "determinacy": self._verdicts()}
+        return data_frame(
+            named_columns(zip(found.names, found.x.T, strict=True), after=after), found.summary()
+        )
 
     def __repr__(self) -> str:
-        return "\n".join([repr(self.solutions), *self._verdicts()])
+        return "\n".join([*aligned(self._cells()), self.solutions.summary()])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return html_table(self._cells(), self.solutions.summary())
 
 
 def all_steady_states(

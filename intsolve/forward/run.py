@@ -60,6 +60,7 @@ class Run:
     notices: list[str] = field(default_factory=list)
     jacobian: Any = None  # E-Newton's latest, which its next solve in this run starts from.
     span: tuple[float, float] = (0.0, 1.0)  # The part of the whole job that is now being done.
+    shown: tuple[float, str] = (0.0, "")
 
     def report(self, first: float, now: float) -> None:
         """Show progress by the digits gained, from the `first` squared residual to the one `now`."""
@@ -67,7 +68,13 @@ class Run:
             wanted = max(math.log((first + 1e-300) / self.tol**2), 1.0)
             share = min(max(math.log((first + 1e-300) / (now + 1e-300)) / wanted, 0.0), 1.0)
             note = f"iteration {self.work.iterations}, residual {math.sqrt(now):.1e}"
-            self.show(self.span[0] + share * (self.span[1] - self.span[0]), note)
+            self.shown = self.span[0] + share * (self.span[1] - self.span[0]), note
+            self.tick()
+
+    def tick(self) -> None:
+        """Keep the bar's clock going within a long iteration."""
+        if self.show is not None:
+            self.show(*self.shown)
 
 
 @dataclass(frozen=True)

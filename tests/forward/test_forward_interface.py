@@ -2,8 +2,10 @@
 
 import math
 import pickle
+import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from scipy.interpolate import PchipInterpolator
 
 from intsolve import forward
 from intsolve.forward import Model, SolveError
+from intsolve.progress import Progress
 
 
 def test_a_path_by_name_as_a_frame_and_as_text():
@@ -77,6 +80,38 @@ def test_progress_is_shown_on_request(capsys):
     assert "simulate" in capsys.readouterr().err
 
 
+def test_a_long_factorization_neither_freezes_the_bar_nor_holds_up_ctrl_c(monkeypatch):
+    released, updates = threading.Event(), []
+
+    def update(self, share, note):
+        updates.append(note)
+        if len(updates) == 3:
+            signal.raise_signal(signal.SIGINT)
+
+    experiment = rbc().experiment(100, shocks={"z": 0.1})
+    monkeypatch.setattr("scipy.sparse.linalg.splu", lambda matrix: released.wait(60) and None)
+    monkeypatch.setattr(Progress, "update", update)
+    with pytest.raises(KeyboardInterrupt):
+        experiment.simulate(method=forward.QNSD(damping=1e-9))
+    released.set()
+    assert all("iteration 0" in note for note in updates)
+
+
+def test_large_factorizations_give_the_same_path():
+    experiment = rbc().experiment(300, shocks={"z": 0.1})
+    for method in forward.QNSD(damping=1e-12), forward.ENewton(expectations="first-order"):
+        np.testing.assert_allclose(
+            experiment.simulate(method=method).values, experiment.simulate().values, 1e-6
+        )
+
+
+def test_a_warning_points_at_the_callers_line():
+    model = Model("a + b = 2 + e; r = 1/a(-1) - 1/b(-1); r(+1) = 0", "a b r", exogenous="e")
+    with pytest.warns(RuntimeWarning, match="do not determine") as caught:
+        model.simulate(3, shocks={"e": [0, 1]})
+    assert caught[0].filename == __file__
+
+
 def test_importing_intsolve_leaves_forward_out():
     code = "import sys, intsolve; assert 'intsolve.forward' not in sys.modules; import intsolve.formats.mod"
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -133,6 +168,8 @@ def test_an_untraceable_function_points_to_the_black_box():
         (lambda: forward.NewtonGMRES(forcing=1), "at most"),
         (lambda: forward.NewtonGMRES(preconditioner="diagonal", lags=1), "no lags"),
         (lambda: forward.ENewton(responses="interp(0)"), "interp"),
+        (lambda: forward.EQNewton(expectations="var"), "first-order"),
+        (lambda: forward.FairTaylor(expectations=["c(+1)"]), "first-order"),
         (lambda: forward.QNSD(damping=-1), "damping"),
         (lambda: keynesian().experiment(5).optimal_policy("i", {"x": 1}), "not an exogenous"),
         (lambda: keynesian().experiment(5).optimal_policy("u", {"x": -1}), "negative"),

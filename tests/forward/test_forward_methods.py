@@ -167,6 +167,24 @@ def test_the_true_rule_as_var_expectations_leaves_nothing_to_adjust():
         experiment.simulate(method=ENewton(expectations={"x(+2)": "x"}))
 
 
+@pytest.mark.parametrize("kind", [ENewton, EQNewton, FairTaylor])
+def test_first_order_expectations_tame_a_model_that_explodes_when_they_are_fixed(kind):
+    experiment = rbc().experiment(300, shocks={"z": [0.1] * 9})
+    with pytest.raises(SolveError, match="expectations='first-order'"):
+        experiment.simulate(method=kind(), max_iterations=8)
+    path = experiment.simulate(method=kind(expectations="first-order"))
+    np.testing.assert_allclose(path.values, experiment.simulate().values, rtol=1e-6)
+
+
+def test_first_order_expectations_are_exact_in_a_linear_model_with_long_leads_and_lags():
+    model = forward.Model("x = 0.2*x(+2) + 0.1*x(+1) + 0.3*x(-2) + 1", "x")
+    method = FairTaylor(expectations="first-order")
+    path = model.simulate(9, initial={"x": [1, 4]}, terminal="first-order", method=method)
+    assert path.iterations == 1
+    with pytest.raises(SolveError, match="indeterminate"):
+        keynesian(phi=0.8).simulate(10, method=method)
+
+
 @pytest.mark.parametrize("method", ["newton-gmres", "newton", "qnsd", "e-newton", "e-qnewton"])
 def test_a_zero_bound_by_max_and_by_complementarity(method):
     by_max = keynesian("i = max(0, 0.01 + phi*p + u)").simulate(40, shocks={"d": [-0.015] * 2}, method=method)

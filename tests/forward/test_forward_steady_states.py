@@ -75,6 +75,7 @@ def test_balanced_growth_with_an_exogenous_trend():
         ("x = 2*x(+1); y = 2*y(-1)", "explosive"),  # The count is right, but the rank condition fails.
         ("x = y(-1); 2*x = 2*y(-1)", "singular"),
         ("x = y; y = 0", "determinate"),
+        ("x = y; 2*x = 2*y", "singular"),
     ],
 )
 def test_determinacy(equations, verdict):
@@ -99,7 +100,8 @@ def test_the_two_steady_states_of_a_taylor_rule_with_a_zero_bound():
     np.testing.assert_allclose(found["pi"], [0.99, 1.005])
     assert [verdict.verdict for verdict in found.determinacy] == ["indeterminate", "determinate"]
     assert list(found) == [found[0], pytest.approx({"pi": 1.005, "R": 1.005 / 0.99})]
-    assert "indeterminate" in repr(found)
+    assert "indeterminate" in repr(found) and "<td>indeterminate</td>" in found._repr_html_()
+    assert found.to_frame()["determinacy"].tolist() == ["indeterminate", "determinate"]
     assert len(model.steady_states({"pi": (1.1, 2), "R": (0.5, 2)})) == 0
     with pytest.raises(TypeError, match="traced"):
         growth(black_box=True).steady_states({"c": (0.1, 1), "k": (0.1, 1)})
