@@ -4,7 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from intsolve.expr.bounds import read_bounds
+import numpy as np
+
+from intsolve.expr.bounds import Bounds, read_bounds
+from intsolve.interval.array import Interval
+from intsolve.interval.inline import Floats
 from intsolve.options import positive
 from intsolve.search.agreement import check_agreement
 from intsolve.search.blackbox import Caller, with_args
@@ -72,3 +76,12 @@ class Inclusions:
 def enclosures(given: Inclusions, names: Sequence[str], args: Any) -> Enclosures:
     jac = None if given.jac is None else with_args(given.jac, args)
     return Enclosures(with_args(given.f, args), jac, names, given.vectorized)
+
+
+def sampled(f: Enclosures, bounds: Bounds) -> Floats:
+    """The ends of f at a few points, by which a saved search knows it. The points must never change."""
+    shares = np.outer(np.arange(1, 5), 2 * np.arange(f.n) + 37) % 101 / 101
+    lo = np.where(bounds.lo > -np.inf, bounds.lo, np.minimum(bounds.hi, 1.0) - 2.0)
+    hi = np.where(bounds.hi < np.inf, bounds.hi, np.maximum(bounds.lo, -1.0) + 2.0)
+    values = f.values(Interval(np.clip((1 - shares) * lo + shares * hi, lo, hi)))
+    return np.stack([values.lo, values.hi])

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from intsolve.expr.graph import System
-from intsolve.interval.inline import Floats
+from intsolve.interval.inline import Floats, Ints
+from intsolve.question import Question
 from intsolve.search.findings import REASONS, Findings, Reason
+from intsolve.search.rowwise import of_rows, one_row
 from intsolve.solutions import ADVICE, SHOWN_ROWS, RootTable, Solutions, counted, is_name
 from intsolve.tables import data_frame, html_table, named_columns
 
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _ADVICE = ADVICE | {
-    Reason.LIMIT: "a limit stopped the search (raise max_boxes_per_row, timeout, max_boxes or max_roots)"
+    Reason.LIMIT: (
+        "a limit stopped the search (raise max_boxes_per_row, timeout, max_boxes or max_roots, or resume it)"
+    )
 }
 
 
@@ -43,11 +46,12 @@ class ManySolutions(RootTable):
         Likewise for the boxes that were neither excluded nor reduced to a root.
     """
 
-    def __init__(
-        self, findings: Findings, system: System, params: Floats, parameter_names: tuple[str, ...]
-    ) -> None:
-        super().__init__(findings, system.names, system)
-        self.params, self.parameter_names = params, parameter_names
+    _many = True
+
+    def __init__(self, findings: Findings, question: Question, hits: Ints | None = None) -> None:
+        super().__init__(findings, question, hits)
+        params = question.table
+        self.params, self.parameter_names = params, question.parameter_names
         self.index, self.unresolved_index = findings.roots.row, findings.unresolved.row
         self.counts = np.bincount(self.index, minlength=len(params))
         self.complete = np.bincount(self.unresolved_index, minlength=len(params)) == 0
@@ -71,10 +75,9 @@ class ManySolutions(RootTable):
         if not -len(self) <= (row := operator.index(key)) < len(self):
             raise IndexError(f"There is no row {row}: params has {counted(len(self), 'row')}.")
         row %= len(self)
-        parts: list[Any] = [self._findings.roots, self._findings.unresolved]
-        parts = [part[slice(*np.searchsorted(part.row, [row, row + 1]))] for part in parts]
-        roots, unresolved = (replace(part, row=part.row - row) for part in parts)
-        return Solutions(Findings(roots, unresolved, 0), self.names, self._system, self.params[row])
+        question = self._record.question
+        question = replace(question, bounds=of_rows(question.bounds, row), params=self.params[row])
+        return Solutions(one_row(self._findings, row), question)
 
     def summary(self) -> str:
         """One plain sentence on what is guaranteed."""

@@ -1,50 +1,42 @@
 """A system that is traced once and can be solved many times."""
 
-import math
 import pickle
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Self
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from intsolve.archive import PathLike
 from intsolve.expr.bounds import Bounds, default_names, read_bounds, read_names
-from intsolve.expr.build import build_system, outside_level
+from intsolve.expr.build import build_system
 from intsolve.expr.graph import System
 from intsolve.expr.symbol import TraceError
 from intsolve.expr.sympy_reader import is_sympy
 from intsolve.expr.tape import Tape, build_tape
-from intsolve.inclusions import Inclusions, enclosures
+from intsolve.inclusions import Inclusions, enclosures, sampled
 from intsolve.interval.kernel import load_all
 from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
+from intsolve.question import Question, same_bounds
 from intsolve.rows import read_table, row_bounds
+from intsolve.running import Interrupted as Interrupted
+from intsolve.running import Run, conclude
 from intsolve.scanning import FTOL, MAX_ITERATIONS, STARTS, read_scan
 from intsolve.search.blackbox import BlackBox, Caller
 from intsolve.search.certify import certify
-from intsolve.search.driver import load_kernels, search, whole
+from intsolve.search.enclosures import Enclosures
 from intsolve.search.job import Job
-from intsolve.search.limits import Limits
 from intsolve.search.merge import link
 from intsolve.search.newton import iterate
-from intsolve.search.plain import search_plainly
-from intsolve.search.rowwise import search_rows
-from intsolve.solutions import IncompleteWarning, Solutions
+from intsolve.solutions import Solutions
 
 MAX_BOXES_PER_ROW = 200_000
 
 Names = tuple[str, ...]
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `partial` is what it had found, with the rest unresolved."""
-
-    def __init__(self, partial: Any) -> None:
-        super().__init__("the search was interrupted; what it had found is in this exception's `partial`")
-        self.partial = partial
+Result = TypeVar("Result", Solutions, ManySolutions)
 
 
 @dataclass(frozen=True)
@@ -73,13 +65,6 @@ def _functions(*given: Any) -> list[bool]:
         for x in given
         for part in (x if isinstance(x, list | tuple) else [x])
     ]
-
-
-def _conclude(found: Solutions | ManySolutions, limits: Limits, *, warn: bool = True) -> None:
-    if limits.interrupted:
-        raise Interrupted(found)
-    if warn and not np.all(found.complete):
-        warnings.warn(found.summary(), IncompleteWarning, stacklevel=outside_level())
 
 
 class Problem:
@@ -194,6 +179,14 @@ class Problem:
             return "<Problem: equations {}, unknowns {}, inequalities {}{}>".format(*counts, more)
         return f"<Problem: unknowns {len(self.names)}, not traced>"
 
+    def _question(self, xtol: float) -> tuple[Question, Tape | Enclosures]:
+        """What `solve` asks, and the form of f that it searches with."""
+        if self._source is not None and isinstance(self._source.f, Inclusions):
+            f = enclosures(self._source.f, self.names, self._source.args)
+            return Question(self.names, None, self._bounds, xtol, samples=sampled(f, self._bounds)), f
+        system, tape = self._traced(None)
+        return Question(self.names, system, self._bounds, xtol), tape
+
     def solve(
         self,
         *,
@@ -203,22 +196,12 @@ class Problem:
         max_roots: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        executor: Executor | None = None,
+        checkpoint: PathLike | None = None,
     ) -> Solutions:
         """Find every solution. See `intsolve.solve`."""
-        xtol, source, system = positive("xtol", xtol, 0.0, zero=True), self._source, None
-        if source is not None and isinstance(source.f, Inclusions):
-            run = partial(search_plainly, enclosures(source.f, self.names, source.args), self._bounds, xtol)
-        else:
-            system, tape = self._traced(None)
-            job = Job(system, tape, self._bounds, xtol=xtol)
-            run = partial(search, job, whole(job))
-            load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
-        limits = read_limits(timeout, max_boxes, max_roots, threads)
-        with Progress(progress, "solve") as bar, limits.catching_interrupts():
-            limits.report = lambda share, roots: bar.update(share, f"{roots} roots")
-            found = Solutions(run(limits), self.names, system, bounds=self._bounds)
-        _conclude(found, limits)
-        return found
+        run = Run(timeout, max_boxes, max_roots, threads, progress, executor, checkpoint)
+        return run.answer(*self._question(positive("xtol", xtol, 0.0, zero=True)))
 
     def solve_many(
         self,
@@ -232,6 +215,8 @@ class Problem:
         max_roots: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
+        executor: Executor | None = None,
+        checkpoint: PathLike | None = None,
     ) -> ManySolutions:
         """Find every solution for each row of `params`. See `intsolve.solve_many`.
 
@@ -241,23 +226,55 @@ class Problem:
         system, tape = self._traced(parameters)
         box = self._bounds if bounds is None else row_bounds(bounds, system.names, table)
         xtol = positive("xtol", xtol, 0.0, zero=True)
-        row_limit = positive("max_boxes_per_row", max_boxes_per_row, math.inf, whole=True)
-        load_kernels()
-        limits = read_limits(timeout, max_boxes, max_roots, threads)
-        with Progress(progress, "solve_many") as bar, limits.catching_interrupts():
-            findings = search_rows(
-                system,
-                tape,
-                box,
-                table,
-                limits,
-                xtol=xtol,
-                row_limit=int(row_limit) if row_limit < 2**62 else 0,
-                report=lambda share, roots: bar.update(share, f"{roots} roots"),
+        own_bounds = not same_bounds(box, self._bounds)
+        run = Run(timeout, max_boxes, max_roots, threads, progress, executor, checkpoint, max_boxes_per_row)
+        return run.answer(Question(system.names, system, box, xtol, table, parameters, own_bounds), tape)
+
+    def resume(
+        self,
+        found: Result,
+        *,
+        timeout: float | None = None,
+        max_boxes: int | None = None,
+        max_boxes_per_row: int | None = MAX_BOXES_PER_ROW,
+        max_roots: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+        executor: Executor | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> Result:
+        """Continue the `solve` or `solve_many` of this problem that a limit, Ctrl-C or a crash stopped.
+
+        The new result includes `found`, which is left as it is. Its `xtol`, its parameters and any bounds
+        that were given to `solve_many` still hold. `max_roots` counts the earlier roots too, and
+        the other limits start afresh.
+
+        Raises
+        ------
+        ValueError
+            If `found` is of other equations, constraints or bounds.
+        """
+        if not isinstance(found, Solutions | ManySolutions):
+            raise TypeError(
+                f"resume takes a result of solve or solve_many, not {found!r:.80}. Read a file with "
+                "Solutions.load, and take the `partial` of an interrupt."
             )
-            found = ManySolutions(findings, system, table, parameters)
-        _conclude(found, limits)
-        return found
+        findings, earlier, hits = found._record
+        if hits is not None:
+            raise ValueError("A scan rules nothing out, so there is no search to continue. Call solve.")
+        if earlier.params is None:
+            question, f = self._question(earlier.xtol)
+        else:
+            parameters = self._parameters or earlier.parameter_names
+            system, f = self._traced(parameters)
+            box = earlier.bounds if earlier.own_bounds else self._bounds
+            question = replace(
+                earlier, names=self.names, system=system, bounds=box, parameter_names=parameters
+            )
+        if difference := earlier.difference(question):
+            raise ValueError(f"This result belongs to another problem: {difference}.")
+        run = Run(timeout, max_boxes, max_roots, threads, progress, executor, checkpoint, max_boxes_per_row)
+        return run.answer(question, f, findings)
 
     def scan(
         self,
@@ -294,6 +311,6 @@ class Problem:
                 findings, hits = plan.black_box(
                     BlackBox(f, slopes, plan.arena), constraints, limits, vectorized
                 )
-            found = Solutions(findings, self.names, system, hits=hits, bounds=self._bounds)
-        _conclude(found, limits, warn=False)
+            found = Solutions(findings, Question(self.names, system, self._bounds), hits)
+        conclude(found, limits, warn=False)
         return found

@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from intsolve.expr.bounds import Bounds
-from intsolve.expr.graph import System
+from intsolve import saved
+from intsolve.archive import PathLike, read_path
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats, Ints
+from intsolve.question import Question
 from intsolve.search.findings import REASONS, Findings, Reason, code
 from intsolve.search.points import linearised, residual_tape, solve_each
 from intsolve.tables import Columns, data_frame, html_table, named_columns
@@ -22,7 +23,7 @@ SHOWN_ROWS, SHOWN_COLUMNS = 20, 8
 
 ADVICE = {
     Reason.LIMIT: "a limit stopped the search (raise timeout, max_boxes or max_roots, or resume it)",
-    Reason.INTERRUPT: "the search was interrupted",
+    Reason.INTERRUPT: "the search was interrupted (resume it)",
     Reason.CONTINUUM: (
         "the solutions seem to form a continuum (is an equation redundant or missing, "
         "or a normalisation such as a numeraire forgotten?)"
@@ -50,16 +51,31 @@ def is_name(key: Any) -> bool:
 class RootTable:
     """Roots as the rows of arrays: what the results for one and for many parameter values share."""
 
-    def __init__(self, findings: Findings, names: tuple[str, ...], system: System | None) -> None:
+    _many = False
+
+    def __init__(self, findings: Findings, question: Question, hits: Ints | None = None) -> None:
         roots, unresolved = findings.roots, findings.unresolved
-        self._findings, self._system = findings, system
-        self.names = names
+        self._record = saved.Record(findings, question, hits)
+        self._findings, self._system, self.names = findings, question.system, question.names
         self.x: Floats = roots.x
         self.boxes = Interval.unchecked(roots.lo, roots.hi)
         self.unique: NDArray[np.bool_] = roots.reason == code(Reason.PROVED)
         self.on_boundary = roots.on_boundary
         self.unresolved = Interval.unchecked(unresolved.lo, unresolved.hi)
         self.boxes_processed = findings.processed
+
+    def save(self, path: PathLike) -> None:
+        """Write this result exactly, with its equations and all that `Problem.resume` needs."""
+        saved.write(read_path(path, "path"), self._record)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read what `save` or a checkpoint wrote. Nothing in the file is run."""
+        record = saved.read(read_path(path, "path"))
+        if record.question.many != cls._many:
+            verb, reader = ("solve", "Solutions") if cls._many else ("solve_many", "ManySolutions")
+            raise ValueError(f"{path} holds a result of {verb}. Read it with {reader}.load.")
+        return cls(*record)
 
     @property
     def reasons(self) -> tuple[Reason, ...]:
@@ -151,17 +167,9 @@ class Solutions(RootTable):
     boxes_processed : int
     """
 
-    def __init__(
-        self,
-        findings: Findings,
-        names: tuple[str, ...],
-        system: System | None,
-        parameters: Floats | None = None,
-        hits: Ints | None = None,
-        bounds: Bounds | None = None,
-    ) -> None:
-        super().__init__(findings, names, system)
-        self._parameters, self.hits, self._bounds = parameters, hits, bounds
+    def __init__(self, findings: Findings, question: Question, hits: Ints | None = None) -> None:
+        super().__init__(findings, question, hits)
+        self._parameters, self.hits, self._bounds = question.params, hits, question.bounds
         self.complete = not len(findings.unresolved)
         self.certified = self.complete and bool((self.unique & findings.roots.inside).all())
 

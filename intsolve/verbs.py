@@ -1,7 +1,9 @@
 """The functions that users call. Each builds a `Problem` and calls its method of the same name."""
 
+from concurrent.futures import Executor
 from typing import Any
 
+from intsolve.archive import PathLike
 from intsolve.many import ManySolutions
 from intsolve.problem import MAX_BOXES_PER_ROW, Problem
 from intsolve.rows import read_table, split_bounds
@@ -21,6 +23,8 @@ def solve(
     max_roots: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Solutions:
     """Enclose every zero of `f` within `bounds`, and prove each one unique where that is possible.
 
@@ -39,11 +43,16 @@ def solve(
         Split no side narrower than this. It is needed only to set the fineness of the cover when
         there are fewer equations than unknowns.
     timeout, max_boxes, max_roots : optional
-        Stop after this many seconds, boxes or proved roots. What is left comes back unresolved.
+        Stop after this many seconds, boxes or proved roots. What is left comes back unresolved,
+        and `Problem.resume` continues with it.
     threads : int, optional
-        By default, one for each core.
+        By default, one for each core. With an executor it is the threads of each task, and 1 by default.
     progress : bool, optional
         By default a bar appears on a terminal or in a notebook once the search has taken two seconds.
+    executor : concurrent.futures.Executor, optional
+        Its workers do the search, in short tasks. They need intsolve, but not `f`.
+    checkpoint : path, optional
+        Save the search to this file at intervals and at the end. If the file exists, continue from it.
 
     Returns
     -------
@@ -54,6 +63,11 @@ def solve(
     -----
     IncompleteWarning
         If anything is unresolved.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It is a `KeyboardInterrupt`, whose `partial` is the result so far.
     """
     return Problem(f, bounds, args=args, constraints=constraints).solve(
         xtol=xtol,
@@ -62,6 +76,8 @@ def solve(
         max_roots=max_roots,
         threads=threads,
         progress=progress,
+        executor=executor,
+        checkpoint=checkpoint,
     )
 
 
@@ -79,6 +95,8 @@ def solve_many(
     max_roots: int | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
 ) -> ManySolutions:
     """Enclose and prove every zero of `f(x, p)`, for each row `p` of `params`.
 
@@ -95,7 +113,7 @@ def solve_many(
         NaN or an infinity is not searched: its bounds come back unresolved.
     max_boxes_per_row : int or None
         A row that needs more comes back with the rest unresolved, so that it holds up no other.
-    args, xtol, timeout, max_boxes, max_roots, threads, progress
+    args, xtol, timeout, max_boxes, max_roots, threads, progress, executor, checkpoint
         As for `solve`. The limits are on all the rows together.
 
     Returns
@@ -107,6 +125,11 @@ def solve_many(
     -----
     IncompleteWarning
         Once, if anything is unresolved in any row.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. It is a `KeyboardInterrupt`, whose `partial` is the result so far.
     """
     names, table = read_table(params, None)
     problem = Problem(f, split_bounds(bounds)[0], args=args, constraints=constraints, parameters=names)
@@ -120,6 +143,8 @@ def solve_many(
         max_roots=max_roots,
         threads=threads,
         progress=progress,
+        executor=executor,
+        checkpoint=checkpoint,
     )
 
 

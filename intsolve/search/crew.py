@@ -1,16 +1,16 @@
 """Threads that work through one list of boxes, each on a stack of its own."""
 
 import threading
+import time
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from intsolve.interval.inline import Floats
 from intsolve.interval.lanes import WIDTH
-from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, SHARE, lower, rows_of, upper
+from intsolve.search.boxes import EXCLUDED, PROVED, REASON, SETTLED, SHARE, rows_of
 from intsolve.search.certify import certify
 from intsolve.search.limits import Limits
-from intsolve.search.merge import components
 from intsolve.search.schedule import advance
 from intsolve.search.state import Task, Worker, new_worker
 
@@ -26,9 +26,14 @@ class Harvest:
     pending: list[Floats] = field(default_factory=list)
 
 
-def explore(task: Task, worker: Worker, boxes: Floats, limits: Limits, budget: float = np.inf) -> Harvest:
-    """Search `boxes` until none is left, a limit is reached, or `budget` boxes have been processed."""
-    return _Crew(task, limits, budget).run(worker, boxes)
+def explore(
+    task: Task, worker: Worker, boxes: Floats, limits: Limits, budget: float = np.inf, until: float = np.inf
+) -> Harvest:
+    """Search `boxes` until none is left, a limit is reached, or `budget` boxes have been processed.
+
+    It also stops when the monotonic clock reads `until`.
+    """
+    return _Crew(task, limits, budget, until).run(worker, boxes)
 
 
 def _push(task: Task, worker: Worker, boxes: Floats) -> None:
@@ -44,12 +49,12 @@ def _push(task: Task, worker: Worker, boxes: Floats) -> None:
 
 
 class _Crew:
-    def __init__(self, task: Task, limits: Limits, budget: float) -> None:
-        self.task, self.limits, self.harvest = task, limits, Harvest()
+    def __init__(self, task: Task, limits: Limits, budget: float, until: float) -> None:
+        self.task, self.limits, self.until, self.harvest = task, limits, until, Harvest()
         self.unassigned = min(limits.max_boxes - limits.processed, budget, 2**62)
         self.changed = threading.Condition()
         self.threads: list[threading.Thread] = []
-        self.busy, self.stopped, self.discounted = 1, False, 0
+        self.busy, self.stopped = 1, False
         self.failure: BaseException | None = None
 
     def run(self, worker: Worker, boxes: Floats) -> Harvest:
@@ -99,6 +104,7 @@ class _Crew:
                     self.busy += 1
                     _push(self.task, worker, spare.pop())
             self.stopped |= not worker.size or self.unassigned < 1 or self.limits.reached() is not None
+            self.stopped |= time.monotonic() >= self.until
             if self.stopped:
                 spare.append(worker.stack[: worker.size].copy())
                 worker.size = 0
@@ -140,15 +146,5 @@ class _Crew:
             limits.processed += worker.processed
             limits.finished += worker.finished
             limits.roots += proved
-            if proved and limits.roots >= limits.max_roots:
-                limits.roots -= self._repeats()
             if limits.report:
                 limits.report(limits.finished, limits.roots)
-
-    def _repeats(self) -> int:
-        """How many proofs, not yet discounted, may be of a root that was already counted."""
-        boxes = np.concatenate(self.harvest.left)
-        boxes = boxes[boxes[:, REASON] == PROVED]
-        labels = components(lower(self.task.tape, boxes), upper(self.task.tape, boxes), rows_of(boxes))
-        before, self.discounted = self.discounted, len(boxes) - int(labels.max()) - 1
-        return self.discounted - before

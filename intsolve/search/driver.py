@@ -6,11 +6,12 @@ import numpy as np
 
 from intsolve.interval.inline import Floats
 from intsolve.interval.kernel import load_all
-from intsolve.search.boxes import EXTRA, FAR, PROVED, REASON, SETTLED, SHARE, SPENT, pack
+from intsolve.search.boxes import FAR, PROVED, REASON, SETTLED, SHARE, SPENT, pack, rows_of
 from intsolve.search.certify import certify
 from intsolve.search.confine import confine
 from intsolve.search.crew import Harvest, explore
-from intsolve.search.findings import Findings, Reason, Regions, code
+from intsolve.search.findings import Findings, Frontier, Reason, Regions, code
+from intsolve.search.frontier import to_boxes, to_frontier
 from intsolve.search.job import Job, box_cost
 from intsolve.search.limits import Limits
 from intsolve.search.merge import link
@@ -24,7 +25,9 @@ from intsolve.search.tight import inspect, tighten
 HORIZONS = (2.0**10, 2.0**20, 2.0**60, np.inf)
 TAIL_BUDGET = 200_000  # Boxes of a small system, if the search so far has taken fewer.
 
-Explorer = Callable[[Job, Floats, Limits, float], Harvest]
+# An explorer searches some boxes within a budget, and may return early. Whenever a checkpoint may be
+# due it shows its last argument a harvest that accounts for all the boxes.
+Explorer = Callable[[Job, Floats, Limits, float, Callable[[Harvest], None]], Harvest]
 
 
 def load_kernels() -> None:
@@ -32,8 +35,12 @@ def load_kernels() -> None:
     load_all(advance, certify, tighten, inspect, link)
 
 
-def in_process(job: Job, boxes: Floats, limits: Limits, budget: float) -> Harvest:
-    return explore(job.task, job.worker, boxes, limits, budget)
+def in_process(
+    job: Job, boxes: Floats, limits: Limits, budget: float, show: Callable[[Harvest], None]
+) -> Harvest:
+    harvest = explore(job.task, job.worker, boxes, limits, budget, until=limits.save_at)
+    show(harvest)
+    return harvest
 
 
 def whole(job: Job) -> Floats:
@@ -43,33 +50,97 @@ def whole(job: Job) -> Floats:
     return pack(job.tape, lo, hi, np.arange(count), 1 / max(count, 1))[::-1]
 
 
-def search(job: Job, boxes: Floats, limits: Limits, explorer: Explorer = in_process) -> Findings:
+def search(job: Job, boxes: Floats, limits: Limits) -> Findings:
     """Find every solution in `boxes`."""
-    none = np.empty((0, 2 * job.tape.width + EXTRA))
-    unbounded = job.task.extent == np.inf
-    horizons = [np.inf]
-    if unbounded.any():
-        ends = np.abs(np.stack([job.bounds.lo, job.bounds.hi])[..., unbounded])
-        horizons = [factor * float(ends[ends < np.inf].max(initial=1.0)) for factor in HORIZONS]
-    left, budget = [none], np.inf
-    for horizon in horizons:
-        job.task.horizon = horizon
-        harvest = explorer(job, confine(job, boxes) if unbounded.any() else boxes, limits, budget)
-        out, pending = np.concatenate([none, *harvest.left]), np.concatenate([none, *harvest.pending])
-        left.append(out[out[:, REASON] != FAR])
-        boxes = np.concatenate([out[out[:, REASON] == FAR], pending])
-        boxes[:, REASON], boxes[:, SHARE] = 0.0, 0.0
-        if len(pending) or not len(boxes):
-            break
-        budget = max(TAIL_BUDGET / box_cost(job.tape), limits.processed)
-    stop = limits.reached() or (Reason.TAIL if budget < np.inf else Reason.LIMIT)
-    out = np.concatenate(left)
-    undecided = second_look(job, out[out[:, REASON] == SETTLED], limits)
-    survivors = np.concatenate([out[out[:, REASON] == PROVED], undecided])
-    roots, unresolved = settle(job, survivors, hurried=limits.reached() is not None)
-    stopped = [job.regions(boxes, code(stop)), job.regions(out[out[:, REASON] == SPENT], code(Reason.LIMIT))]
-    if len(roots) > limits.max_roots:
-        roots, extra = roots[: int(limits.max_roots)], roots[int(limits.max_roots) :]
-        stopped.append(Regions(extra.lo, extra.hi, extra.row, np.full(len(extra), code(Reason.LIMIT))))
-    unresolved = Regions.join([unresolved, *stopped])
-    return Findings(roots, unresolved[np.argsort(unresolved.row, kind="stable")], limits.processed)
+    return _Search(job, limits, in_process, boxes[:0]).run(boxes)
+
+
+def search_on(job: Job, frontier: Frontier, limits: Limits, explorer: Explorer) -> Findings:
+    """Continue a search. `limits.roots` counts the roots of other jobs, which `max_roots` limits too."""
+    boxes, left = to_boxes(job, frontier)
+    limits.finished = 1.0 - float(boxes[:, SHARE].sum())
+    # Rows with a limit each share no budget for the tails, with which one could starve the others.
+    rationed = not job.task.row_limit
+    budget = float(frontier.budget.max()) if rationed else np.inf
+    return _Search(job, limits, explorer, left).run(boxes, frontier.horizon.min(), budget, rationed)
+
+
+class _Search:
+    """The boxes that have `left` the search, and those that wait `far` beyond the horizon."""
+
+    def __init__(self, job: Job, limits: Limits, explorer: Explorer, left: Floats) -> None:
+        self.job, self.limits, self.explorer = job, limits, explorer
+        self.left, self.far, self.roots_elsewhere = [left], left[:0], limits.roots
+        self.last = np.inf  # The count of processed boxes at which this stage is given up.
+        if len(left):
+            self._count_roots()
+
+    def run(
+        self, boxes: Floats, reached: float = 0.0, budget: float = np.inf, rationed: bool = True
+    ) -> Findings:
+        job, limits = self.job, self.limits
+        unbounded = job.task.extent == np.inf
+        horizons = [np.inf]
+        if unbounded.any():
+            ends = np.abs(np.stack([job.bounds.lo, job.bounds.hi])[..., unbounded])
+            horizons = [factor * float(ends[ends < np.inf].max(initial=1.0)) for factor in HORIZONS]
+            horizons = [horizon for horizon in horizons if horizon >= reached]
+            far = (np.maximum(job.lo(boxes), -job.hi(boxes))[:, unbounded] > horizons[0]).any(axis=1)
+            self.far, boxes = boxes[far], boxes[~far]  # Only an earlier search can have got there.
+        for horizon in horizons:
+            job.task.horizon, self.last = horizon, limits.processed + budget
+            pending = self._stage(confine(job, boxes) if unbounded.any() else boxes)
+            boxes, self.far = np.concatenate([self.far, pending]), boxes[:0]
+            if len(pending) or not len(boxes):
+                break
+            budget = max(TAIL_BUDGET / box_cost(job.tape), limits.processed) if rationed else np.inf
+        stop = limits.reached() or (Reason.TAIL if self.last < np.inf else Reason.LIMIT)
+        return self._findings(np.concatenate(self.left), boxes, stop, final=True)
+
+    def _count_roots(self) -> None:
+        """Explorers count proofs, but a root on a cut is proved twice."""
+        self.left = [left := np.concatenate(self.left)]
+        labels = self.job.groups(left[left[:, REASON] == PROVED])
+        self.limits.roots = self.roots_elsewhere + int(labels.max(initial=-1)) + 1
+
+    def _stage(self, boxes: Floats) -> Floats:
+        """Search up to the horizon. Return the boxes that a limit or the budget left pending."""
+        limits = self.limits
+        while len(boxes) and (budget := self.last - limits.processed) >= 1 and not limits.reached():
+            harvest = self.explorer(self.job, boxes, limits, budget, self._show)
+            out, boxes = (np.concatenate([boxes[:0], *part]) for part in (harvest.left, harvest.pending))
+            far = out[out[:, REASON] == FAR]
+            far[:, REASON], far[:, SHARE] = 0.0, 0.0
+            self.far = np.concatenate([self.far, far])
+            self.left.append(out[out[:, REASON] != FAR])
+            if limits.roots >= limits.max_roots:
+                self._count_roots()
+        return boxes
+
+    def _show(self, harvest: Harvest) -> None:
+        def findings() -> Findings:
+            out = np.concatenate(self.left + harvest.left)
+            waiting = np.concatenate([self.far, out[out[:, REASON] == FAR], *harvest.pending])
+            return self._findings(out, waiting, Reason.INTERRUPT, final=False)
+
+        if any(map(len, harvest.pending)):
+            self.limits.save_if_due(findings)
+
+    def _findings(self, out: Floats, waiting: Floats, stop: Reason, final: bool) -> Findings:
+        job, limits, budget = self.job, self.limits, max(self.last - self.limits.processed, 0.0)
+        proved, undecided, spent = (out[out[:, REASON] == reason] for reason in (PROVED, SETTLED, SPENT))
+        survivors = np.concatenate([proved, second_look(job, undecided, limits) if final else undecided])
+        hurried = not final or limits.reached() is not None
+        roots, unresolved = settle(job, survivors, hurried)
+        stopped = [job.regions(waiting, code(stop)), job.regions(spent, code(Reason.LIMIT))]
+        if len(roots) > (room := max(limits.max_roots - self.roots_elsewhere, 0)):
+            roots, extra = roots[: int(room)], roots[int(room) :]
+            stopped.append(Regions(extra.lo, extra.hi, extra.row, np.full(len(extra), code(Reason.LIMIT))))
+        unfinished = np.zeros(len(job.table), bool)
+        for part in stopped[stop is Reason.TAIL :]:
+            unfinished[part.row] = True
+        unfinished[rows_of(undecided)] |= hurried  # With more time, these would be looked at closely.
+        frontier = to_frontier(job, [np.concatenate([spent, waiting]), proved, undecided], unfinished, budget)
+        unresolved = Regions.join([unresolved, *stopped])
+        unresolved = unresolved[np.argsort(unresolved.row, kind="stable")]
+        return Findings(roots, unresolved, limits.processed, frontier)

@@ -72,9 +72,22 @@ class Roots(Regions):
 
 
 @dataclass(frozen=True)
+class Frontier(Regions):
+    """All the boxes of each unfinished row, as the search left them. See `intsolve.search.frontier`."""
+
+    share: Floats  # Of its row's whole search.
+    pile: Floats  # Of its row. See `split.floor`.
+    horizon: Floats  # How far its row had got towards infinite bounds,
+    budget: Floats  # and how many more boxes were to be spent on getting there.
+    zero: NDArray[np.bool_]  # (k, factors): the box stands only for solutions at which these vanish.
+
+
+@dataclass(frozen=True)
 class Findings:
     """Every solution lies in `roots` or in `unresolved`. Both are sorted by parameter row."""
 
     roots: Roots
     unresolved: Regions
     processed: int
+    frontier: Frontier | None = None  # Sorted likewise. A scan has none.
+    factors: str = ""  # A digest of what the columns of `frontier.zero` stand for.

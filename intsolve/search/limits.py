@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from intsolve.search.findings import Reason
+from intsolve.search.findings import Findings, Reason
 
 
 def available_cores() -> int:
@@ -25,6 +25,8 @@ class Limits:
     max_roots: float = math.inf
     threads: int = field(default_factory=available_cores)
     report: Callable[[float, int], None] | None = None  # Told the share done and the roots so far.
+    save: Callable[[Callable[[], Findings]], None] | None = None  # Told how to get the findings so far,
+    save_at: float = math.inf  # once the clock has passed this.
 
     started: float = field(default_factory=time.monotonic)
     processed: int = 0
@@ -35,10 +37,19 @@ class Limits:
     def reached(self) -> Reason | None:
         if self.interrupted:
             return Reason.INTERRUPT
-        late = time.monotonic() - self.started >= self.timeout
-        return (
-            Reason.LIMIT if late or self.processed >= self.max_boxes or self.roots >= self.max_roots else None
-        )
+        spent = self.time_left() <= 0 or self.processed >= self.max_boxes or self.roots >= self.max_roots
+        return Reason.LIMIT if spent else None
+
+    def time_left(self) -> float:
+        return self.timeout - (time.monotonic() - self.started)
+
+    def save_if_due(self, findings: Callable[[], Findings]) -> None:
+        if self.save and time.monotonic() >= self.save_at and not self.reached():
+            self.save(findings)
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
@@ -46,17 +57,22 @@ class Limits:
 
         A second Ctrl-C is raised at once. A handler that the program installed is left alone.
         """
-
-        def note(*_: object) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
         ours = threading.current_thread() is threading.main_thread()
         ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if ours:
-            signal.signal(signal.SIGINT, note)
+            signal.signal(signal.SIGINT, self._interrupt)
         try:
             yield
         finally:
             if ours:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _restore_interrupts() -> None:
+    """A process that is forked during a search is no part of it, and must not swallow its own Ctrl-C."""
+    if isinstance(getattr(signal.getsignal(signal.SIGINT), "__self__", None), Limits):
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore_interrupts)

@@ -7,7 +7,8 @@ from intsolve.interval.array import Interval
 from intsolve.interval.fast import BIG, EPS
 from intsolve.interval.inline import Floats, Ints
 from intsolve.search.enclosures import Enclosures, Flags, Taylor, bounded, every, prove_unique
-from intsolve.search.findings import Findings, Reason, Regions, code
+from intsolve.search.findings import Findings, Frontier, Reason, Regions, code
+from intsolve.search.frontier import KINDS, frontier_from
 from intsolve.search.limits import Limits
 from intsolve.search.plain_report import groups, joined, regions, report, sizes
 
@@ -20,10 +21,10 @@ MINUTE, PILE = 1e-7, 500  # As boxes this small pile up, the least size that is 
 
 
 class _Search:
-    def __init__(self, f: Enclosures, bounds: Bounds, xtol: float) -> None:
-        self.f, self.bounds, self.xtol, self.pile = f, bounds, xtol, 0
-        self.stack = Interval(bounds.lo[None], bounds.hi[None])
-        self.proved, self.undecided = [self.stack[:0]], [self.stack[:0]]
+    def __init__(self, f: Enclosures, bounds: Bounds, xtol: float, start: Frontier) -> None:
+        self.f, self.bounds, self.xtol, self.pile = f, bounds, xtol, int(start.pile.max())
+        self.stack, proved, undecided = (Interval(start.lo, start.hi)[start.reason == kind] for kind in KINDS)
+        self.proved, self.undecided = [proved], [undecided]
 
     def _sides(self, boxes: Interval, taylor: Taylor, flat: Flags) -> Ints:
         """The unknown of largest relative smear in each box, or -1 if no split would help."""
@@ -72,23 +73,31 @@ class _Search:
         self.pile += 0 if self.xtol and self.f.m < self.f.n else len(self.undecided[-1])
         return len(self.proved[-1])
 
+    def findings(self, limits: Limits) -> Findings:
+        lists = self.stack, joined(self.proved), joined(self.undecided)
+        roots, unresolved = report(self.f, self.bounds, self.xtol, *lists[1:])
+        stopped = [regions(self.stack, code(limits.reached() or Reason.LIMIT))]
+        if len(roots) > limits.max_roots:
+            roots, extra = roots[: int(limits.max_roots)], roots[int(limits.max_roots) :]
+            stopped.append(regions(Interval(extra.lo, extra.hi), code(Reason.LIMIT)))
+        frontier = frontier_from(Regions.join([*map(regions, lists, KINDS)]), pile=self.pile)
+        frontier = frontier if any(map(len, stopped)) else frontier[:0]
+        return Findings(roots, Regions.join([unresolved, *stopped]), limits.processed, frontier)
 
-def search_plainly(f: Enclosures, bounds: Bounds, xtol: float, limits: Limits) -> Findings:
-    """Find every zero within the bounds, given that the inclusions are valid."""
-    search, batch = _Search(f, bounds, xtol), VECTORIZED_BATCH if f.vectorized else BATCH
+
+def search_plainly(f: Enclosures, bounds: Bounds, xtol: float, start: Frontier, limits: Limits) -> Findings:
+    """Find every zero in the boxes at `start`, given that the inclusions are valid."""
+    search, batch = _Search(f, bounds, xtol, start), VECTORIZED_BATCH if f.vectorized else BATCH
+    limits.roots = int(groups(search.proved[0]).max(initial=-1)) + 1
     while len(search.stack) and not limits.reached():
+        limits.save_if_due(lambda: search.findings(limits))
         count = int(min(batch, len(search.stack), limits.max_boxes - limits.processed))
         limits.processed += count
         if search.advance(count):
             limits.roots = int(groups(joined(search.proved)).max()) + 1
         if limits.report:
             limits.report(1 - float(_volumes(search.stack, bounds).sum()), limits.roots)
-    roots, unresolved = report(f, bounds, xtol, joined(search.proved), joined(search.undecided))
-    stopped = [regions(search.stack, code(limits.reached() or Reason.LIMIT))]
-    if len(roots) > limits.max_roots:
-        roots, extra = roots[: int(limits.max_roots)], roots[int(limits.max_roots) :]
-        stopped.append(regions(Interval(extra.lo, extra.hi), code(Reason.LIMIT)))
-    return Findings(roots, Regions.join([unresolved, *stopped]), limits.processed)
+    return search.findings(limits)
 
 
 def _volumes(boxes: Interval, bounds: Bounds) -> Floats:

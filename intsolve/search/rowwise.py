@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from intsolve.expr.graph import System
 from intsolve.expr.tape import Tape
 from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.lanes import WIDTH
-from intsolve.search.crew import Harvest
-from intsolve.search.driver import in_process, search, whole
-from intsolve.search.findings import Findings, Reason, Regions, Roots, code
+from intsolve.search.driver import Explorer, search_on
+from intsolve.search.findings import Findings, Frontier, Reason, Regions, Roots, code
+from intsolve.search.frontier import WAITING, factors_of, frontier_from
 from intsolve.search.job import Job
 from intsolve.search.limits import Limits
 
@@ -20,7 +21,7 @@ CHUNK = 2**16  # Rows times unknowns.
 REVISIONS = 3  # Lanes that hold different rows would all wait for the slowest to reach its fixed point.
 
 
-def _of_rows(bounds: Bounds, rows: Ints) -> Bounds:
+def of_rows(bounds: Bounds, rows: Ints | int) -> Bounds:
     if bounds.lo.ndim == 1:
         return bounds
     return Bounds(bounds.lo[rows], bounds.hi[rows], bounds.inner_lo[rows], bounds.inner_hi[rows])
@@ -28,7 +29,7 @@ def _of_rows(bounds: Bounds, rows: Ints) -> Bounds:
 
 def untouched(bounds: Bounds, rows: Ints, reason: Reason) -> Regions:
     """The whole bounds of these rows, as unresolved boxes."""
-    own, shape = _of_rows(bounds, rows), (len(rows), bounds.lo.shape[-1])
+    own, shape = of_rows(bounds, rows), (len(rows), bounds.lo.shape[-1])
     return Regions(np.full(shape, own.lo), np.full(shape, own.hi), rows, np.full(len(rows), code(reason)))
 
 
@@ -37,42 +38,94 @@ def no_roots(n: int) -> Roots:
     return Roots(ends[0], ends[1], numbers[0], numbers[1], ends[2], flags[0], flags[1])
 
 
-def _unbudgeted(job: Job, boxes: Floats, limits: Limits, budget: float) -> Harvest:
-    """A budget for the infinite tails would be shared, so one row's tail could starve the others."""
-    return in_process(job, boxes, limits, np.inf)
-
-
-def search_rows(
-    system: System,
-    tape: Tape,
-    bounds: Bounds,
-    table: Floats,
-    limits: Limits,
-    *,
-    xtol: float,
-    row_limit: int,
-    report: Callable[[float, int], None],
-) -> Findings:
-    """Find every solution for each row of `table`. A `row_limit` of 0 is none."""
+def unsearched(bounds: Bounds, table: Floats) -> Findings:
+    """Where every search starts. A row with a parameter that is not finite is left out of it."""
     finite = np.isfinite(table).all(axis=1)
-    waiting, size = np.flatnonzero(finite), max(CHUNK // tape.n, 64)
-    roots, unresolved = [no_roots(tape.n)], [untouched(bounds, np.flatnonzero(~finite), Reason.PARAMETERS)]
-    done, found, rows = 0, 0, waiting[:0]
-    limits.report = lambda share, count: report((done + share * len(rows)) / len(waiting), found + count)
-    while done < len(waiting):
-        limits.finished, limits.roots = 0.0, 0
-        if stop := limits.reached():
-            unresolved.append(untouched(bounds, waiting[done:], stop))
-            break
-        rows = waiting[done : done + size]
-        job = Job(system, tape, _of_rows(bounds, rows), table[rows], xtol=xtol)
-        job.task.row_limit = row_limit
+    whole = untouched(bounds, np.arange(len(table)), Reason.PARAMETERS)
+    whole.reason[finite] = WAITING
+    return Findings(no_roots(whole.lo.shape[1]), whole, 0, frontier_from(whole[finite], share=1.0))
+
+
+def _changed(findings: Findings, change: Callable[[Any], Any]) -> Findings:
+    """Apply `change` to each list of boxes."""
+    roots, unresolved, frontier = map(change, (findings.roots, findings.unresolved, findings.frontier))
+    return Findings(roots, unresolved, findings.processed, frontier, findings.factors)
+
+
+def _between(boxes: Any, first: int, last: int) -> Any:
+    return boxes[slice(*np.searchsorted(boxes.row, [first, last + 1]))]
+
+
+def one_row(findings: Findings, row: int) -> Findings:
+    """The findings of one row, as if there were no other."""
+    own = _changed(findings, lambda boxes: _between(boxes, row, row))
+    return replace(_changed(own, lambda boxes: replace(boxes, row=boxes.row - row)), processed=0)
+
+
+def _sorted(parts: list[Any]) -> Any:
+    boxes = type(parts[0]).join(parts)
+    return boxes if (boxes.row[:-1] <= boxes.row[1:]).all() else boxes[np.argsort(boxes.row, kind="stable")]
+
+
+class Rows:
+    """The search of a table, from some `earlier` findings on. A `row_limit` of 0 is none."""
+
+    def __init__(
+        self, system: System, tape: Tape, bounds: Bounds, table: Floats, xtol: float, row_limit: int
+    ) -> None:
+        self.system, self.tape, self.bounds, self.table = system, tape, bounds, table
+        self.xtol, self.row_limit = xtol, row_limit
+
+    def search(self, earlier: Findings, limits: Limits, explorer: Explorer, chunks: int = 1) -> Findings:
+        """Find every solution for each row that `earlier` left unfinished, and keep its other rows."""
+        frontier, factors = earlier.frontier, factors_of(self.tape)
+        assert frontier is not None
+        shape = len(frontier), self.tape.width - self.tape.n
+        if earlier.factors != factors or frontier.zero.shape != shape:
+            # A box that forgets its branch stands for more solutions, not fewer.
+            frontier = replace(frontier, zero=np.zeros(shape, bool))
+        earlier, parts = replace(earlier, frontier=frontier, factors=factors), list[Findings]()
+        waiting = frontier.row[np.diff(frontier.row, prepend=-1) > 0]
+        size, done, rows = max(chunks * CHUNK // self.tape.n, 64), 0, waiting[:0]
+
+        def placed(part: Findings) -> Findings:
+            return _changed(part, lambda boxes: replace(boxes, row=rows[boxes.row]))
+
+        if report := limits.report:
+            limits.report = lambda share, roots: report(
+                1 - (len(waiting) - done - share * len(rows)) / len(self.table), roots
+            )
+        if save := limits.save:
+            limits.save = lambda part: save(
+                lambda: self._joined(earlier, [*parts, placed(part())], waiting[: done + len(rows)], limits)
+            )
+        limits.roots = len(earlier.roots)
+        while done < len(waiting) and not limits.reached():
+            rows = waiting[done : done + size]
+            elsewhere = limits.roots - int(np.isin(_between(earlier.roots, *rows[[0, -1]]).row, rows).sum())
+            limits.roots, start = elsewhere, _between(frontier, *rows[[0, -1]])
+            start = replace(start, row=np.searchsorted(rows, start.row))
+            parts.append(placed(self._search_chunk(rows, start, limits, explorer)))
+            limits.roots, done = elsewhere + len(parts[-1].roots), done + len(rows)
+        return self._joined(earlier, parts, waiting[:done], limits)
+
+    def _search_chunk(self, rows: Ints, start: Frontier, limits: Limits, explorer: Explorer) -> Findings:
+        job = Job(self.system, self.tape, of_rows(self.bounds, rows), self.table[rows], xtol=self.xtol)
+        job.task.row_limit = self.row_limit
         if len(rows) >= WIDTH:
             job.task.tuning.revisions = REVISIONS
-        part = search(job, whole(job), limits, _unbudgeted if row_limit else in_process)
-        roots.append(replace(part.roots, row=rows[part.roots.row]))
-        unresolved.append(replace(part.unresolved, row=rows[part.unresolved.row]))
-        done, found = done + len(rows), found + len(part.roots)
-        limits.max_roots -= len(part.roots)
-    left = Regions.join(unresolved)
-    return Findings(Roots.join(roots), left[np.argsort(left.row, kind="stable")], limits.processed)
+        return search_on(job, start, limits, explorer)
+
+    def _joined(self, earlier: Findings, parts: list[Findings], searched: Ints, limits: Limits) -> Findings:
+        """The `parts` for the rows that have been `searched`, and what was known `earlier` of the others."""
+        if len(searched) < len(self.table) or not parts:
+            kept = np.ones(len(self.table), bool)
+            kept[searched] = False
+            parts = [*parts, _changed(earlier, lambda boxes: boxes[kept[boxes.row]])]
+            reasons = parts[-1].unresolved.reason
+            stopped = np.isin(reasons, [code(Reason.LIMIT), code(Reason.INTERRUPT)])
+            reasons[stopped] = code(limits.reached() or Reason.INTERRUPT)
+        roots, unresolved, frontier = (
+            _sorted([getattr(part, name) for part in parts]) for name in ("roots", "unresolved", "frontier")
+        )
+        return Findings(roots, unresolved, limits.processed, frontier, earlier.factors)

@@ -1,0 +1,128 @@
+"""What a result is the answer to, and whether two results answer the same."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from intsolve.expr.bounds import Bounds
+from intsolve.expr.functions import FUNCTIONS
+from intsolve.expr.graph import Graph, Inequality, Node, System
+from intsolve.interval.inline import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The mathematics of one call. Nothing here depends on how the search compiles it."""
+
+    names: tuple[str, ...]
+    system: System | None  # None if f was not traced.
+    bounds: Bounds
+    xtol: float = 0.0
+    params: Floats | None = None  # The table of `solve_many`, or one row of it.
+    parameter_names: tuple[str, ...] = ()
+    own_bounds: bool = False  # Whether the call replaced the problem's bounds.
+    samples: Floats | None = None  # Of `Inclusions`: the lower and upper ends of f at some fixed points.
+
+    @property
+    def many(self) -> bool:
+        return self.params is not None and self.params.ndim == 2
+
+    @property
+    def table(self) -> Floats:
+        return np.zeros((1, 0)) if self.params is None else np.atleast_2d(self.params)
+
+    def difference(self, other: "Question") -> str | None:
+        """What sets the two apart, in words. Names do not."""
+        if len(self.names) != len(other.names):
+            return f"it has {len(self.names)} unknown(s), not {len(other.names)}"
+        if self.many != other.many:
+            return f"it comes from {'solve_many' if self.many else 'solve'}"
+        if not self._same_equations(other):
+            return "its equations or constraints differ (or a constant in them, or their order)"
+        same = np.array_equal(self.table, other.table, equal_nan=True)
+        if not same or len(self.parameter_names) != len(other.parameter_names):
+            return "its parameters differ"
+        if not same_bounds(self.bounds, other.bounds):
+            return "its bounds differ"
+        return None if self.xtol == other.xtol else f"its xtol is {self.xtol or None}"
+
+    def _same_equations(self, other: "Question") -> bool:
+        if self.system is not None and other.system is not None:
+            return self.system is other.system or describe(self.system) == describe(other.system)
+        if self.samples is None or other.samples is None or self.samples.shape != other.samples.shape:
+            return False
+        # Two enclosures of one value overlap, however they were rounded.
+        (a, b), (c, d) = self.samples, other.samples
+        return bool((~(a <= b) | ~(c <= d) | ((a <= d) & (c <= b))).all())
+
+
+def ends_of(bounds: Bounds) -> Floats:
+    return np.stack([bounds.lo, bounds.hi, bounds.inner_lo, bounds.inner_hi])
+
+
+def same_bounds(a: Bounds, b: Bounds) -> bool:
+    return a is b or np.array_equal(ends_of(a), ends_of(b))
+
+
+def describe(system: System) -> dict[str, Any]:
+    """The equations and inequalities as plain data. It is the same in whatever order they were built."""
+    graph, place = system.graph, dict[int, int]()
+    pending = [*system.equations, *(g.node for g in system.inequalities)][::-1]
+    while pending:
+        if missing := [a for a in graph.nodes[pending[-1]].args if a not in place]:
+            pending += missing[::-1]
+        else:
+            place.setdefault(pending.pop(), len(place))
+    return {
+        "nodes": [_spelt(graph.nodes[k], place) for k in place],
+        "equations": [place[k] for k in system.equations],
+        "inequalities": [[place[g.node], "<" if g.strict else "<="] for g in system.inequalities],
+    }
+
+
+def _spelt(node: Node, place: dict[int, int]) -> list[Any]:
+    if node.op in ("variable", "parameter"):
+        return [node.op, int(node.data)]
+    if node.op in ("constant", "interval"):  # Python limits the length of decimal integers.
+        numbers = [node.data] if node.op == "constant" else node.data
+        return [node.op, *(f"{x.numerator:#x}/{x.denominator:#x}" for x in numbers)]
+    return [node.op, *(place[a] for a in node.args)]
+
+
+def rebuild(description: dict[str, Any], names: tuple[str, ...], parameters: int) -> System:
+    """The inverse of `describe`. Kernels check no index, so each is checked here."""
+    graph, nodes = Graph(), list[int]()
+
+    def index(value: Any, count: int) -> int:
+        if type(value) is not int or not 0 <= value < count:
+            raise ValueError(f"{value!r} is no index below {count}")
+        return value
+
+    def node(value: Any) -> int:
+        return nodes[index(value, len(nodes))]
+
+    def number(text: str) -> Fraction:
+        numerator, denominator = text.split("/")
+        return Fraction(int(numerator, 16), int(denominator, 16))
+
+    for entry in description["nodes"]:
+        match entry:
+            case ["variable", j]:
+                nodes.append(graph.variable(index(j, len(names))))
+            case ["parameter", j]:
+                nodes.append(graph.parameter(index(j, parameters)))
+            case ["constant", value]:
+                nodes.append(graph.constant(number(value)))
+            case ["interval", lo, hi]:
+                nodes.append(graph.interval(number(lo), number(hi)))
+            case ["pi"]:
+                nodes.append(graph.pi())
+            case [op, *args] if op in FUNCTIONS and len(args) == FUNCTIONS[op].arity:
+                nodes.append(graph.apply(op, *map(node, args)))
+            case _:
+                raise ValueError(f"{entry!r:.80} is no operation of this release")
+    strict = {"<": True, "<=": False}
+    inequalities = tuple(Inequality(node(k), strict[sign]) for k, sign in description["inequalities"])
+    return System(graph, names, tuple(map(node, description["equations"])), inequalities, parameters)

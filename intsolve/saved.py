@@ -1,0 +1,125 @@
+"""A result as a file. docs/long_searches.md describes the format."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intsolve import archive
+from intsolve.expr.bounds import Bounds
+from intsolve.interval.inline import Ints
+from intsolve.question import Question, describe, ends_of, rebuild
+from intsolve.search.findings import REASONS, Findings, Frontier, Reason, Regions, Roots, code
+from intsolve.search.frontier import KINDS
+
+_LISTS = {"roots": Roots, "unresolved": Regions, "frontier": Frontier}
+_TYPES = {"row": np.int64, "reason": np.int64, "on_boundary": bool, "inside": bool, "zero": bool}
+
+
+class Record(NamedTuple):
+    findings: Findings
+    question: Question
+    hits: Ints | None = None
+
+
+def write(path: Path, record: Record) -> None:
+    findings, question, hits = record
+    header = {
+        "names": question.names,
+        "system": question.system and describe(question.system),
+        "parameter_names": question.parameter_names,
+        "own_bounds": question.own_bounds,
+        "xtol": question.xtol.hex(),
+        "processed": int(findings.processed),
+        "reasons": [reason.name for reason in REASONS],
+        "factors": findings.factors,
+    }
+    arrays = {
+        "bounds": ends_of(question.bounds),
+        "params": question.params,
+        "samples": question.samples,
+        "hits": hits,
+    }
+    for name in _LISTS:
+        if (boxes := getattr(findings, name)) is not None:
+            arrays |= {f"{name}.{field.name}": getattr(boxes, field.name) for field in fields(boxes)}
+    present = {name: array for name, array in arrays.items() if array is not None}
+    archive.write(path, header | {"arrays": list(present)}, present)
+
+
+def read(path: Path) -> Record:
+    return archive.read(path, lambda header, arrays: _Reader(header, arrays).record())
+
+
+def _require(condition: Any, what: str) -> None:
+    if not condition:
+        raise ValueError(f"its {what} make no sense")
+
+
+class _Reader:
+    """Checks every type, shape and index, because kernels do not."""
+
+    def __init__(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        self.header, self.arrays = header, {name: arrays[name] for name in header["arrays"]}
+        self.names, self.parameter_names = tuple(header["names"]), tuple(header["parameter_names"])
+        _require(self.names and all(type(x) is str for x in self.names + self.parameter_names), "names")
+        self.n, k = len(self.names), len(self.parameter_names)
+        self.params = self._optional("params", float, (k,), (None, k))
+        self.rows = 1 if self.params is None else len(np.atleast_2d(self.params))
+
+    def _array(self, name: str, kind: Any, *shapes: tuple[int | None, ...]) -> Any:
+        """The array, which must have one of the `shapes`. None stands for any length."""
+        array = self.arrays[name]
+        fits = (
+            len(shape) == array.ndim and all(a in (None, b) for a, b in zip(shape, array.shape, strict=True))
+            for shape in shapes
+        )
+        _require(array.dtype == kind and any(fits), f"type and shape of {name}")
+        return array
+
+    def _optional(self, name: str, kind: Any, *shapes: tuple[int | None, ...]) -> Any:
+        return self._array(name, kind, *shapes) if name in self.arrays else None
+
+    def _boxes(self, name: str) -> Any:
+        k, columns = len(self.arrays[f"{name}.row"]), {}
+        shapes = {"lo": (k, self.n), "hi": (k, self.n), "x": (k, self.n), "zero": (k, None)}
+        for key in (field.name for field in fields(_LISTS[name])):
+            columns[key] = self._array(f"{name}.{key}", _TYPES.get(key, float), shapes.get(key, (k,)))
+        _require((np.diff(columns["row"], prepend=0, append=self.rows - 1) >= 0).all() or not k, "rows")
+        _require((columns["lo"] <= columns["hi"]).all(), "boxes")
+        # Reasons are stored by name, so that a later release may add some.
+        used, position = np.unique(columns["reason"], return_inverse=True)
+        _require((used >= 0).all(), "reasons")
+        codes = np.array([code(Reason[self.header["reasons"][i]]) for i in used], np.int64)
+        return _LISTS[name](**columns | {"reason": codes[position]})
+
+    def _question(self) -> Question:
+        header, system = self.header, self.header["system"]
+        question = Question(
+            self.names,
+            system and rebuild(system, self.names, len(self.parameter_names)),
+            Bounds(*self._array("bounds", float, (4, self.n), (4, self.rows, self.n))),
+            float.fromhex(header["xtol"]),
+            self.params,
+            self.parameter_names,
+            bool(header["own_bounds"]),
+            self._optional("samples", float, (2, None, None)),
+        )
+        _require((question.bounds.lo <= question.bounds.hi).all() and question.xtol >= 0, "bounds")
+        _require(system if self.params is not None else not self.parameter_names, "parameters")
+        return question
+
+    def record(self) -> Record:
+        roots, processed = self._boxes("roots"), self.header["processed"]
+        _require(type(processed) is int and processed >= 0, "counts")
+        hits = self._optional("hits", np.int64, (len(roots),))
+        frontier = self._boxes("frontier") if hits is None else None
+        if frontier is not None:
+            hints = np.stack([frontier.share, frontier.pile, frontier.horizon, frontier.budget])
+            _require(np.isin(frontier.reason, KINDS).all() and (hints >= 0).all(), "boxes")
+            _require((hints[:2] < 2.0**62).all(), "boxes")
+        findings = Findings(
+            roots, self._boxes("unresolved"), processed, frontier, str(self.header["factors"])
+        )
+        return Record(findings, self._question(), hits)

@@ -1,0 +1,161 @@
+"""Share a search out through a `concurrent.futures.Executor`.
+
+A box is always in the pool, in a parcel that is away, or in the harvest. A copy of each parcel's
+boxes stays here until its receipt arrives. So a parcel that fails, or is still away when the search
+stops, goes back to the pool whole, and no worker can lose a solution.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from dataclasses import dataclass
+
+import numpy as np
+
+from intsolve.expr.build import outside_level
+from intsolve.interval.inline import Floats
+from intsolve.search.boxes import SHARE
+from intsolve.search.crew import Harvest
+from intsolve.search.driver import in_process
+from intsolve.search.job import Job
+from intsolve.search.limits import Limits
+from intsolve.search.parcel import RELEASE, Allowance, Receipt, search_parcel, wrap
+
+POLL = 0.05  # Seconds between looks at the limits.
+GRACE = 0.1  # A search that must stop waits this long for its parcels.
+SLICE = 0.3  # The least that a parcel runs for while there is work for everyone.
+PARCELS_A_SECOND = 100  # With many workers the slices grow, so that this process can keep up.
+PARCEL_BOXES = 2**14
+LEAST_WINDOW, MOST_WINDOW = 3, 4096
+ATTEMPTS = 3  # The executor is given up when this many windows of parcels have failed in a row.
+
+
+@dataclass(frozen=True)
+class _Away:
+    boxes: Floats
+    allowance: Allowance
+    sent: float
+    filled_window: bool
+
+
+class Cluster:
+    """An explorer (see `driver`) whose parcels each run on `threads` threads of some worker.
+
+    An executor does not tell how many workers it has. So the `window` of parcels that are away at once
+    grows while they start promptly, and shrinks while they queue.
+    """
+
+    def __init__(self, executor: Executor, threads: int) -> None:
+        self.executor, self.threads, self.window = executor, threads, LEAST_WINDOW
+        self.latency = math.inf  # The least time that a parcel has spent in transit.
+        self.failures, self.broken = 0, False
+
+    def __call__(
+        self, job: Job, boxes: Floats, limits: Limits, budget: float, show: Callable[[Harvest], None]
+    ) -> Harvest:
+        if self.broken:
+            return in_process(job, boxes, limits, budget, show)
+        return _Round(self, job, boxes, limits, budget).run(show)
+
+    def slice(self) -> float:
+        transit = min(self.latency, 1.0) if self.latency < math.inf else 0.0
+        return max(SLICE, self.window / PARCELS_A_SECOND, 10 * transit)
+
+    def arrived(self, away: _Away, receipt: Receipt) -> None:
+        delay = time.monotonic() - away.sent - receipt.seconds
+        self.latency, self.failures = min(self.latency, delay), 0
+        queued = (delay - self.latency) / self.slice()
+        if queued < 0.5 and away.filled_window and len(receipt.pending):
+            self.window = min(self.window + 1, MOST_WINDOW)
+        elif queued > 1.5:
+            self.window = max(self.window - 1, LEAST_WINDOW)
+
+    def failed(self, error: BaseException, for_good: bool, limits: Limits) -> None:
+        self.failures += 1
+        if self.broken or not (for_good or self.failures > ATTEMPTS * self.window):
+            return
+        self.broken = True
+        if not limits.reached():  # Ctrl-C in a terminal breaks a local pool, and that is no news.
+            warnings.warn(
+                f"The executor has failed, so the search goes on in this process. Nothing is lost. {error!r}",
+                RuntimeWarning,
+                stacklevel=outside_level(),
+            )
+
+
+class _Round:
+    def __init__(self, cluster: Cluster, job: Job, boxes: Floats, limits: Limits, budget: float) -> None:
+        self.cluster, self.job, self.pool, self.limits = cluster, job, boxes, limits
+        self.unassigned = int(min(limits.max_boxes - limits.processed, budget, 2**62))
+        self.away: dict[Future[Receipt], _Away] = {}
+        self.left: list[Floats] = []
+
+    def run(self, show: Callable[[Harvest], None]) -> Harvest:
+        try:
+            while not self.limits.reached() and not self.cluster.broken:
+                self._send()
+                if not self.away:
+                    break
+                wait(self.away, POLL, FIRST_COMPLETED)
+                self._receive()
+                show(self._harvest())
+            wait([future for future in self.away if not future.cancel()], GRACE)
+            self._receive()
+        finally:
+            for future in self.away:
+                future.cancel()
+        return self._harvest()
+
+    def _harvest(self) -> Harvest:
+        return Harvest(self.left, [self.pool, *(away.boxes for away in self.away.values())])
+
+    def _send(self) -> None:
+        """Deal the pool out like cards, so that each parcel gets boxes from every depth."""
+        cluster, limits = self.cluster, self.limits
+        hands = min(cluster.window - len(self.away), len(self.pool), self.unassigned)
+        if hands < 1:
+            return
+        # Small boxes go on top. Depth first across parcels too, the pool stays short.
+        self.pool = self.pool[np.argsort(-self.pool[:, SHARE], kind="stable")]
+        full = len(self.away) + hands == cluster.window
+        # While workers may be idle, leftovers are wanted back soon.
+        seconds = min(cluster.slice() * (1.0 if full else 0.1), limits.time_left())
+        for remaining in range(hands, 0, -1):
+            dealt = np.arange(len(self.pool))[::-remaining][:PARCEL_BOXES][::-1]
+            boxes, quota = self.pool[dealt], max(self.unassigned // cluster.window, 1)
+            allowance = Allowance(seconds, quota, limits.max_roots - limits.roots, cluster.threads)
+            parcel = wrap(self.job, boxes, allowance)
+            try:
+                future = cluster.executor.submit(search_parcel, RELEASE, parcel)
+            except Exception as error:
+                cluster.failed(error, True, limits)
+                return
+            self.away[future] = _Away(boxes, allowance, time.monotonic(), full)
+            self.pool, self.unassigned = np.delete(self.pool, dealt, axis=0), self.unassigned - quota
+            if limits.reached():
+                return
+
+    def _receive(self) -> None:
+        task, limits, returned = self.job.task, self.limits, [self.pool]
+        for future in [future for future in self.away if future.done()]:
+            away = self.away.pop(future)
+            self.unassigned += away.allowance.boxes
+            if (error := CancelledError() if future.cancelled() else future.exception()) is not None:
+                returned.append(away.boxes)
+                self.cluster.failed(error, isinstance(error, BrokenExecutor), limits)
+                continue
+            receipt = future.result()
+            self.cluster.arrived(away, receipt)
+            self.left.append(receipt.left)
+            returned.append(receipt.pending)
+            task.pile[receipt.rows] += receipt.pile
+            task.spent[receipt.rows] += receipt.spent
+            self.unassigned -= receipt.processed
+            limits.processed += receipt.processed
+            limits.finished += receipt.finished
+            limits.roots += receipt.proofs
+        self.pool = np.concatenate(returned) if len(returned) > 1 else self.pool
+        if limits.report:
+            limits.report(limits.finished, limits.roots)

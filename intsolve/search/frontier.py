@@ -1,0 +1,72 @@
+"""What a stopped search needs in order to go on, in terms that outlast its tape.
+
+A frontier lists every box of each unfinished row, over the unknowns only: those that wait, those
+with a proof, and those that splitting did not decide. Together they hold every solution of the row.
+The rest of a frontier saves work, and a search that ignores it loses no solution.
+"""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from intsolve.expr.layout import Tape
+from intsolve.interval.inline import Floats
+from intsolve.search import boxes as marks
+from intsolve.search.asymptotic import NAMES
+from intsolve.search.boxes import EXTRA, REASON, SHARE, pack, rows_of
+from intsolve.search.findings import Frontier, Reason, Regions, code
+from intsolve.search.job import Flags, Job
+
+KINDS = WAITING, PROVED, UNDECIDED = code(Reason.LIMIT), code(Reason.PROVED), code(Reason.UNCHECKED)
+
+
+def frontier_from(boxes: Regions, share: float = 0.0, pile: float = 0.0) -> Frontier:
+    """These boxes, whose reasons are KINDS, on no branch of any product."""
+    k = len(boxes)
+    hints = np.full(k, float(share)), np.full(k, float(pile)), np.zeros(k), np.full(k, np.inf)
+    return Frontier(boxes.lo, boxes.hi, boxes.row, boxes.reason, *hints, np.zeros((k, 0), bool))
+
+
+def factors_of(tape: Tape) -> str:
+    """A digest that two tapes share only if they branch on the same expressions.
+
+    The branches of u * v = 0 differ in which factor vanishes, and hardly in the unknowns. Without
+    that knowledge each of them would repeat the work of all the others.
+    """
+    if tape.width == tape.n:
+        return ""
+    digest = hashlib.sha256(repr([NAMES.get(op, op) for op in tape.op.tolist()]).encode())
+    for array in tape.kept, tape.first, tape.arg, tape.column:
+        digest.update(array.tobytes())
+    digest.update(np.concatenate([tape.offset_lo, tape.offset_hi, tape.coef_lo, tape.coef_hi]).tobytes())
+    return digest.hexdigest()
+
+
+def _factors(tape: Tape, boxes: Floats) -> tuple[Floats, Floats]:
+    return boxes[:, tape.n : tape.width], boxes[:, tape.width + tape.n : -EXTRA]
+
+
+def to_frontier(job: Job, by_kind: Sequence[Floats], unfinished: Flags, budget: float) -> Frontier:
+    """The boxes of the `unfinished` rows, from a list for each of the KINDS."""
+    lists = [boxes[unfinished[rows_of(boxes)]] for boxes in by_kind]
+    boxes, kinds = np.concatenate(lists), np.repeat(KINDS, [*map(len, lists)])
+    order = np.argsort(rows_of(boxes), kind="stable")
+    boxes, kinds = boxes[order], kinds[order]
+    rows, (lo, hi) = rows_of(boxes), _factors(job.tape, boxes)
+    share = np.minimum(boxes[:, SHARE] * len(job.table), 1.0) * (kinds == WAITING)
+    zero = (lo == 0) & (hi == 0) & (kinds != PROVED)[:, None]  # A proof is of the whole box.
+    hints = share, job.task.pile[rows], np.full(len(rows), job.task.horizon), np.full(len(rows), budget), zero
+    return Frontier(job.lo(boxes), job.hi(boxes), rows, kinds, *hints)
+
+
+def to_boxes(job: Job, frontier: Frontier) -> tuple[Floats, Floats]:
+    """Ready `job` to go on. Return the stack, first row on top, and the boxes that have left the search."""
+    boxes = pack(job.tape, frontier.lo, frontier.hi, frontier.row)
+    boxes[:, SHARE] = frontier.share / len(job.table)
+    boxes[:, REASON] = np.where(frontier.reason == PROVED, marks.PROVED, marks.SETTLED)
+    for ends in _factors(job.tape, boxes):
+        ends[frontier.zero] = 0.0
+    job.task.pile[frontier.row] = frontier.pile
+    waiting = frontier.reason == WAITING
+    return boxes[waiting][np.argsort(-frontier.row[waiting], kind="stable")], boxes[~waiting]

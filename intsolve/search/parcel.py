@@ -1,0 +1,77 @@
+"""A bounded piece of a search that any process can do: a tape, some boxes and a budget."""
+
+import pickle
+import time
+import uuid
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from intsolve.interval import cache
+from intsolve.interval.inline import Floats, Ints
+from intsolve.interval.kernel import load_all
+from intsolve.search.boxes import ROW, rows_of
+from intsolve.search.certify import certify
+from intsolve.search.crew import explore
+from intsolve.search.job import Job, new_task
+from intsolve.search.limits import Limits
+from intsolve.search.schedule import advance
+from intsolve.search.state import new_worker
+
+RELEASE = cache.watch(explore)  # A digest of the source that gives a tape its meaning.
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one parcel may use. The seconds count from when a worker is ready to start on it."""
+
+    seconds: float
+    boxes: int
+    roots: float
+    threads: int
+
+
+class Receipt(NamedTuple):
+    """What became of a parcel. `pile` and `spent` are what it added, for each of its `rows`."""
+
+    left: Floats
+    pending: Floats
+    rows: Ints
+    pile: Floats
+    spent: Ints
+    processed: int
+    finished: float
+    proofs: int
+    seconds: float
+
+
+def wrap(job: Job, boxes: Floats, allowance: Allowance) -> bytes:
+    """A parcel with only the rows of parameters that `boxes` belong to.
+
+    It is plain bytes, so no executor can share its arrays between tasks or make them read-only.
+    """
+    (rows, own), boxes = np.unique(rows_of(boxes), return_inverse=True), boxes.copy()
+    boxes[:, ROW] = own
+    task = new_task(job.tape, job.table[rows], job.task.extent, job.task.xtol, job.task.tuning)
+    task.horizon, task.row_limit = job.task.horizon, job.task.row_limit
+    task.pile[:], task.spent[:] = job.task.pile[rows], job.task.spent[rows]
+    # Dask takes calls with equal arguments for one task, and would answer a retry with the old failure.
+    return pickle.dumps((task, boxes, rows, allowance, uuid.uuid4()))
+
+
+def search_parcel(release: bytes, parcel: bytes) -> Receipt:
+    """This is what an executor runs."""
+    if release != RELEASE:
+        raise RuntimeError("A worker has another version of intsolve. Install the same one everywhere.")
+    load_all(advance, certify)
+    task, boxes, rows, allowance, _ = pickle.loads(parcel)
+    pile, spent = task.pile.copy(), task.spent.copy()
+    limits = Limits(allowance.seconds, allowance.boxes, allowance.roots, allowance.threads)
+    with limits.catching_interrupts():  # A terminal sends Ctrl-C to local workers too.
+        harvest = explore(task, new_worker(task.tape), boxes, limits)
+    left, pending = (np.concatenate([boxes[:0], *part]) for part in (harvest.left, harvest.pending))
+    for part in left, pending:
+        part[:, ROW] = rows[rows_of(part)]
+    work = limits.processed, limits.finished, limits.roots, time.monotonic() - limits.started
+    return Receipt(left, pending, rows, task.pile - pile, task.spent - spent, *work)
