@@ -66,7 +66,9 @@ def _run(options: argparse.Namespace) -> Exit:
         _discard_output()
         closed = isinstance(error, BrokenPipeError)
         outcome = Exit.BROKEN_PIPE if closed else _fail(options, _describe(error), Exit.FAILED)
-    if options.plot and report.draw:
+    if options.plot and not report.draw:
+        tell(f"There is nothing to draw, so {options.plot} was not written.")
+    elif options.plot and report.draw:
         try:
             _save_picture(report.draw, options.plot)
         except (OSError, ValueError, RuntimeError) as error:

@@ -15,7 +15,7 @@ _NAMES = rf"({_NAME}(?:\s*,\s*{_NAME})*)"
 # No equation has a colon, or a side that starts with a square bracket.
 _COLON = re.compile(rf"{_NAMES}\s*=([^:=]*):([^:=]*)")
 _BRACKETS = re.compile(rf"{_NAMES}(?:\s*=|\s+in)\s*\[([^,]*),([^,]*)\]")
-_MISSPELT_BOUNDS = re.compile(rf"[^#]*:|{_NAMES}\s*=(\s*\[|.*\.\.|[^()]*,)|{_NAMES}\s+in\b")
+_MISSPELT_BOUNDS = re.compile(rf"[^#]*:|{_NAMES}\s*=(\s*\[|[^#]*\.\.|[^()#]*,)|{_NAMES}\s+in\b")
 _FILE_NAME = re.compile(r"[^=<>]*\.[A-Za-z]\w*|[\w./\\:~-]+")
 
 
@@ -31,8 +31,8 @@ def read_problem(words: Sequence[str], constants: Sequence[tuple[str, str]]) -> 
             for name in match[1].split(","):
                 names.append(name.strip())
                 ranges.append((match[2].strip() or None, match[3].strip() or None))
-        elif re.search(r"\.[A-Za-z]\w*$", word) and os.path.isfile(word):
-            raise ValueError(f"{word} is a file. Give one file alone, or equations and bounds.")
+        elif word.lower().endswith((".bch", ".mbx")) or (os.path.splitext(word)[1] and os.path.isfile(word)):
+            raise ValueError(f"{word} names a file. Give one file alone, or equations and bounds.")
         elif _MISSPELT_BOUNDS.match(word):
             raise ValueError(
                 f"Cannot read the bounds {word!r}. Write each as its own argument, like x=-2:2.5."

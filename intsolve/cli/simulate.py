@@ -42,7 +42,7 @@ def run(options: Namespace) -> Report:
     except SolveError as error:
         place = {"equation": error.equation, "period": error.period}
         failure = {"converged": False} | place | _document(error.path, options.variables, skipped)
-        return Report(str(error), complete=False, interrupted=False, document=lambda: failure)
+        return Report(f"Not converged. {error}", complete=False, interrupted=False, document=lambda: failure)
     except Interrupted as stop:
         return _report(stop.partial, options.variables, skipped, interrupted=True)
     return _report(path, options.variables, skipped, interrupted=False)

@@ -82,7 +82,7 @@ def equilibria(
 def _guarantee(found: Many) -> str:
     values = counted(len(found), "value")
     if not found.certified.all():
-        return f"Equilibria found at {values}; certified at {found.certified.sum():,} of them."
+        return f"The count of equilibria is proved at {found.certified.sum():,} of {values}."
     if isinstance(found, ManyEquilibria):
         return found.summary()
     return f"Proved: at {values}, these are all the solutions within the bounds."

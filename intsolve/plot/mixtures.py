@@ -18,13 +18,15 @@ def strategies(found: Equilibria, *, ax: Any = None) -> Any:
     """
     canvas.require(found, Equilibria, "strategies draws the result of nash")
     rows, columns = found.profiles.shape
-    size = np.clip([0.55 * columns + 1.5, 0.32 * rows + 1.8], [6, 2.6], [15, 11])
+    size = np.clip([0.55 * columns + 1.5, 0.32 * rows + 1.8], [6, 2.6], [15, 9])
     axes = canvas.panels(ax, size=(size[0], size[1]))
     (one,) = axes
     if rows:
         shares = np.ma.masked_equal(found.profiles, 0)
-        one.imshow(shares, cmap="Blues", vmin=-0.1, vmax=1.2, aspect="auto", interpolation="nearest")
-    if rows <= MAX_NUMBERED_ROWS and columns <= MAX_NUMBERED_COLUMNS:
+        image = one.imshow(shares, cmap="Blues", vmin=-0.1, vmax=1.2, aspect="auto", interpolation="nearest")
+    if rows and (rows > MAX_NUMBERED_ROWS or columns > MAX_NUMBERED_COLUMNS):
+        one.figure.colorbar(image, ax=one, shrink=0.5).ax.set_ylim(0, 1)
+    else:
         for row, column in np.argwhere(found.profiles):
             share = found.profiles[row, column]
             text = "<0.001" if share < 0.001 else ">0.999" if 0.999 < share < 1 else f"{round(share, 3):g}"

@@ -136,6 +136,8 @@ def _graphs(
     at = at[(span[0] <= at) & (at <= span[1])]
     dense = np.union1d(x, np.append(at, (at[1:] + at[:-1]) / 2))  # So that the curve meets each root.
     ax.axhline(0, color="0.5", linewidth=0.8)
+    if not equations:
+        ax.set_yticks([0])
     entries = {}
     for (label, f), colour in zip(equations.items(), cycle(COLOURS)):
         (entries[label],) = ax.plot(*curve(f, dense), color=colour)
