@@ -42,6 +42,11 @@ def test_names(read):
     assert read(PAYOFF_FORM).actions == (("1", "2"), ("1", "2", "3"))
 
 
+def test_names_are_spelt_as_they_would_be_typed(read):
+    game = read('NFG 1 R "" { "Firm\xa0A " "Zoe\u0308\n B" } { 1 1 } 0 0')
+    assert game.players == ("Firm A", "Zo\xeb B")
+
+
 def test_a_word_processors_quotes_and_minus_signs(read):
     game = read("NFG 1 R “Ann’s “ { “A” } { 2 } −1 2")
     assert (game.title, game.payoffs.tolist()) == ("Ann’s ", [[-1, 2]])

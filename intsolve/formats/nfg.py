@@ -9,6 +9,7 @@ profile's outcome, where 0 pays nothing. Profiles run with the first player's ac
 import math
 import os
 import re
+import unicodedata
 from fractions import Fraction
 
 import numpy as np
@@ -73,7 +74,8 @@ class _Tokens:
         names = [self.text(f"the name of the first {what}")]
         while not self.accept("}"):
             names.append(self.text(f"'}}', or another {what}'s name"))
-        return names
+        # A name can then be typed, whichever spaces, line breaks and accents the file spells it with.
+        return [" ".join(unicodedata.normalize("NFC", name).split()) for name in names]
 
     def whole(self, what: str, least: int, most: int) -> int:
         if not re.fullmatch("[0-9]{1,18}", self.peek()) or not least <= int(self.peek()) <= most:
