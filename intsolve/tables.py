@@ -2,6 +2,7 @@
 
 import csv
 import html
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
 
 Columns = dict[str, Any]  # Equally long one-dimensional arrays or lists, by heading.
 
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+# Where a spreadsheet could see a formula start. In many locales it splits cells at a semicolon.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t]))(?=\s*[-=+@＝＋－＠])")
 _CSV_ROWS = 4096  # Turned into Python objects at a time.
 
 
@@ -80,4 +82,4 @@ def write_csv(columns: Columns, file: TextIO) -> None:
 
 def _inert(text: str) -> str:
     text = " ".join(text.splitlines())  # A reader that ignores quotes would start a new cell there.
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return _FORMULA.sub("'", text)

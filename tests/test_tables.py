@@ -49,9 +49,9 @@ def test_names_stay_text_in_html():
 
 def test_csv_has_exact_numbers_and_no_formulas():
     file, numbers = io.StringIO(), np.linspace(-0.1, 1e-300, 5000)
-    tables.write_csv({"=1+1": numbers, " @a,b": ["-x", 'y"\r=z'] * 2500}, file)
+    tables.write_csv({"=1+1": numbers, " @a,b;=c-d": ["-x", 'y"\r=z'] * 2500}, file)
     heading, *rows = csv.reader(io.StringIO(file.getvalue()))
-    assert heading == ["'=1+1", "' @a,b"]
+    assert heading == ["'=1+1", "' @a,b;'=c-d"]
     assert [float(row[0]) for row in rows] == numbers.tolist()
     assert [row[1] for row in rows[:2]] == ["'-x", 'y" =z']
 

@@ -43,6 +43,7 @@ examples:
   intsolve solve "x^3 - a*x = 1" x=-inf:inf --set a=3 --plot roots.png
   intsolve solve "x*y = 1" "x + y = 3" "x <= y" x,y=0: --csv
   intsolve solve problem.bch --timeout 60 --json > roots.json
+  intsolve solve long.bch --checkpoint long.npz
 """
 
 _NASH_EXAMPLES = """\
@@ -154,6 +155,9 @@ def _add_solve(commands: Any) -> None:
     group.add_argument("--max-boxes", type=_whole, metavar="N", help="stop after this many boxes")
     group.add_argument("--max-roots", type=_count, metavar="N", help="stop once this many roots are proved")
     group.add_argument("--xtol", type=_nonnegative, metavar="WIDTH", help="split no side narrower than this")
+    group.add_argument(
+        "--checkpoint", type=_path, metavar="FILE", help="save the search there, and resume from it"
+    )
     output = _add_output(parser, "the roots")
     output.add_argument("--axes", type=_names, metavar="X,Y", help="the two unknowns that --plot shows")
 

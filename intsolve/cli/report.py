@@ -13,6 +13,8 @@ from typing import Any
 # The library's advice is for Python. These are the same cures, as they are typed in a shell.
 _IN_A_SHELL = {
     "raise timeout, max_boxes or max_roots": "raise --timeout, --max-boxes or --max-roots",
+    ", or resume it)": "; with --checkpoint, the next run resumes it)",
+    "(resume it)": "(with --checkpoint, the next run resumes it)",
     "(raise timeout)": "(raise --timeout)",
     'as in {"x": (0, 1), "y": (0, 1)}': "as in x=0:1 y=-inf:inf",
     'in args, as in {"a": 2}': "with --set, as in --set a=2",

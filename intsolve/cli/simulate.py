@@ -13,7 +13,6 @@ from intsolve.formats.mod import read_mod
 from intsolve.forward import Path, SolveError
 from intsolve.forward.symbols import unknown_name
 from intsolve.plot.series import paths
-from intsolve.problem import Interrupted
 from intsolve.tables import named_columns
 
 SHOWN_NOTICES = 10
@@ -43,17 +42,12 @@ def run(options: Namespace) -> Report:
         place = {"equation": error.equation, "period": error.period}
         failure = {"converged": False} | place | _document(error.path, options.variables, skipped)
         return Report(f"Not converged. {error}", complete=False, interrupted=False, document=lambda: failure)
-    except Interrupted as stop:
-        return _report(stop.partial, options.variables, skipped, interrupted=True)
-    return _report(path, options.variables, skipped, interrupted=False)
-
-
-def _report(path: Path, names: list[str] | None, skipped: Sequence[str], *, interrupted: bool) -> Report:
+    names = options.variables
     series = _series(path, names)
     return Report(
         path.summary(),
-        path.converged,
-        interrupted,
+        complete=True,
+        interrupted=False,
         document=lambda: _document(path, names, skipped),
         table=lambda: _table(path, series) if names else _preview(path),
         columns=lambda: named_columns(series.items(), before={"period": np.arange(1, path.periods + 1)}),

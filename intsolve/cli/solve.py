@@ -27,6 +27,7 @@ def run(options: Namespace) -> Report:
             max_roots=options.max_roots,
             threads=options.threads,
             progress=options.progress,
+            checkpoint=options.checkpoint,
         )
     except Interrupted as stop:
         found, interrupted = stop.partial, True
