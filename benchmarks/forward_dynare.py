@@ -3,8 +3,8 @@
 Usage: python benchmarks/forward_dynare.py FOLDER [NAME_PREFIX ...] [--limit SECONDS]
 
 FOLDER holds .mod files, directly or each in a folder with its data. Neither side's time includes
-reading the file or its steady state. Each is the best of three, or one run if that takes over a
-second. Dynare is stopped at the limit, which makes that ratio a lower bound (>).
+reading the file or its steady state. Each is the best of three, or of fewer if they take
+seconds. Dynare is stopped at the limit, which makes that ratio a lower bound (>).
 """
 
 import argparse
@@ -16,12 +16,12 @@ import statistics
 import subprocess
 import tempfile
 import threading
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy.io import savemat
+from timing import best_of
 
 from intsolve import forward
 
@@ -88,14 +88,9 @@ def dynare(file, dynare_path, limit, *, bytecode):
 
 
 def ours(file):
-    start = time.perf_counter()
-    experiment = forward.read_mod(file, quiet=True)
-    reading, seconds = time.perf_counter() - start, []
-    while len(seconds) < 3 and sum(seconds[:1]) < 1:
-        start = time.perf_counter()
-        path = experiment.simulate()
-        seconds.append(time.perf_counter() - start)
-    return reading, min(seconds), path.values
+    reading, experiment = best_of(1, forward.read_mod, file, quiet=True)
+    solving, path = best_of(3, experiment.simulate)
+    return reading, solving, path.values
 
 
 def compare(file, dynare_path, limit):

@@ -6,10 +6,10 @@ Usage: python benchmarks/forward_papers.py [--small] [bellavia] [brayton] [termi
 import argparse
 import multiprocessing
 import resource
-import time
 from pathlib import Path
 
 import numpy as np
+from timing import best_of
 
 from intsolve import forward
 from intsolve.forward import ENewton, EQNewton, FairTaylor, NewtonGMRES
@@ -28,16 +28,15 @@ def heading(name, cells):
 
 
 def cell(describe, function, *arguments, **options):
-    start = time.perf_counter()
     try:
-        result = function(*arguments, **options)
+        seconds, result = best_of(1, function, *arguments, **options)
     except forward.SolveError:
         return "fails"
-    return f"{describe(result)}, {1e3 * (time.perf_counter() - start):,.0f} ms"
+    return f"{describe(result)}, {1e3 * seconds:,.0f} ms"
 
 
 def bellavia(small):
-    """Each cell: Newton steps × GMRES iterations a step."""
+    """Each cell: Newton steps × GMRES iterations a step. All but the default get 20 steps and no homotopy."""
     experiment = forward.read_mod(EXAMPLES / "rbc.mod")
     periods, sizes = (30, [0.1]) if small else (2000, [0.1, 0.3, 0.5, 0.8, 1.0, 1.5, 2.0])
     variants = {
@@ -64,6 +63,7 @@ def bellavia(small):
     heading("Shock", [str(size) for size in sizes])
     for name, method in ({"default": NewtonGMRES()} | methods).items():
         options = {"method": method, "periods": periods, "homotopy": name == "default", "tol": 1e-6}
+        options["max_iterations"] = None if name == "default" else 20
         row(
             name, [cell(describe, experiment.simulate, shocks={"z": [size] * 9}, **options) for size in sizes]
         )
@@ -79,7 +79,6 @@ def brayton(small):
     rate = linear.experiment(periods, shocks={"e_rate": 0.25})
     floor = bounded.experiment(periods, shocks={"e_demand": -5})
     slump = linear.experiment(periods, shocks={"e_demand": -1.5})
-    persistent = {f"{name}(+1)": f"0.8*{name}" for name in ("c", "inv", "q", "rk", "infl", "w")}
     methods = {
         "E-Newton, every": ENewton(responses="every"),
         "E-Newton, interp(4)": ENewton(responses="interp(4)"),
@@ -87,7 +86,7 @@ def brayton(small):
         "E-Newton, Jacobian reused": ENewton(jacobian=rate.simulate(method="e-newton").jacobian),
         "E-QNewton, bidiagonal": EQNewton(),
         "E-QNewton, identity": EQNewton(initial="identity"),
-        "E-QNewton, VAR expectations": EQNewton(expectations=persistent),
+        "E-QNewton, first-order expectations": EQNewton(expectations="first-order"),
         "Fair-Taylor, damping 0.5": FairTaylor(damping=0.5),
         "Newton-GMRES": NewtonGMRES(),
     }
@@ -119,15 +118,16 @@ def terminal(small):
         row(condition, [f"{np.abs(path.values[:10] / exact - 1).max():.0e}" for path in paths])
 
 
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
 def cost(periods):
     experiment = forward.read_mod(EXAMPLES / "rbc.mod")
     experiment.simulate(periods=20)
-    before, seconds = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, []
-    for _ in range(3):
-        start = time.perf_counter()
-        experiment.simulate(periods=periods)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    before = peak_megabytes()
+    seconds, _ = best_of(3, lambda: experiment.simulate(periods=periods).converged)
+    return seconds, peak_megabytes() - before
 
 
 def scaling(small):

@@ -129,8 +129,9 @@ class Model:
         levels = numbers_by_name(exogenous, "exogenous", self.exogenous, "an exogenous variable")
         return updated(values, levels, len(self.variables))
 
-    def _steady(self, values: np.ndarray) -> np.ndarray:
-        return steady.solve_static(self._dynamics.static, values, self._constants, bounds=self._limits)
+    def _steady(self, values: np.ndarray, calm: np.ndarray | None = None) -> np.ndarray:
+        static = self._dynamics.static
+        return steady.solve_static(static, values, self._constants, bounds=self._limits, calm=calm)
 
     def steady_state(
         self,
@@ -163,8 +164,15 @@ class Model:
             )
         held = numbers_by_name(fixed, "fixed", self.variables, "a variable")
         values = updated(self._values(guess, "guess", exogenous), held)
+        calm = self._values(guess, "guess", None)
         found = steady.solve_static(
-            self._dynamics.static, values, self._constants, bounds=self._limits, fixed=held, method=chosen
+            self._dynamics.static,
+            values,
+            self._constants,
+            bounds=self._limits,
+            fixed=held,
+            method=chosen,
+            calm=calm,
         )
         return dict(zip(self.variables, found.tolist(), strict=False))
 
@@ -253,7 +261,7 @@ class Model:
         ----------
         shocks : dict, optional
             For an exogenous variable, its level (not a change): a number for period 1, a list for
-            periods 1, 2, ..., or a dict by period.
+            periods 1, 2, ..., or a dict or Series by period.
         permanent : dict, optional
             New levels of exogenous variables from period 1 on, for ever.
         initial : dict, optional
@@ -264,6 +272,7 @@ class Model:
             it, which allows a much shorter horizon; or fixed values, and the steady state for the rest.
         guess : dict, optional
             For a variable, a number or a list from period 1 on. By default its terminal value.
+            An earlier `Path` will do too.
         """
         check_count("periods", periods)
         symbols, n = self._dynamics.symbols, len(self.variables)
@@ -293,7 +302,7 @@ class Model:
         before = self._steady_or(fallback, self._start, needed=needs_before or (needs_after and not changes))
         after = updated(before, changes, n)
         if changes:
-            after = self._steady_or(after, after, needed=needs_after)
+            after = self._steady_or(after, after, before, needed=needs_after)
 
         history = np.tile(before, (self.lags, 1))
         for column, values in past:
@@ -313,9 +322,11 @@ class Model:
         )
         return Experiment(self, periods, conditions)
 
-    def _steady_or(self, fallback: np.ndarray, guess: np.ndarray, *, needed: bool) -> np.ndarray:
+    def _steady_or(
+        self, fallback: np.ndarray, guess: np.ndarray, calm: np.ndarray | None = None, *, needed: bool
+    ) -> np.ndarray:
         with contextlib.nullcontext() if needed else contextlib.suppress(SolveError):
-            return self._steady(guess)
+            return self._steady(guess, calm)
         return fallback
 
     def simulate(

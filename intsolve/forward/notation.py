@@ -75,9 +75,9 @@ def parse_equations(text: str, label: str, symbols: Symbols) -> list[int]:
 def parse_bound(text: str, symbols: Symbols) -> tuple[int, bool, str]:
     """From "i > 0": the column of the variable, whether the bound is a lower one, and the bound's text."""
     found = _BOUND.fullmatch(text)
-    if found is None:
+    if found is None or re.search("[<>]", found[3]):
         raise ValueError(
-            f"Cannot read the bound {text!r}. Write a variable, > or <, and a bound, as in 'i > 0'."
+            f"Cannot read the bound {text!r}. Write a variable, > or <, and one bound, as in 'i > 0'."
         )
     if found[1] not in symbols.variables:
         raise ValueError(unknown_name(found[1], "a variable", symbols.variables))

@@ -66,6 +66,10 @@ class Path:
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 
+    def items(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each variable's name and series. So a path can be the `guess` of another simulation."""
+        return zip(self.names, self.values.T, strict=True)
+
     def to_frame(self, *, exogenous: bool = False) -> "DataFrame":
         """A pandas DataFrame with a column a variable, indexed by the period from 1."""
         names = self.names + self.exogenous * exogenous

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intsolve.forward.dynamics import Dynamics, Reader
+from intsolve.forward.homotopy import solve_by_homotopy
 from intsolve.forward.method import StackedMethod
 from intsolve.forward.newton import QNSD, Newton
 from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError
@@ -32,20 +33,27 @@ def solve_static(
     method: StackedMethod | None = None,
     loosest: float = TOLERANCE,
     max_iterations: int | None = None,
+    calm: np.ndarray | None = None,
 ) -> np.ndarray:
     """Solve equations without leads or lags from `values`, which has one for each series.
 
-    With no `method`, Newton's method goes first, block by block, and damped least squares follow.
+    With no `method`, Newton's method goes first, block by block. Then comes a homotopy from `calm`, the
+    values before the exogenous series changed, and last damped least squares.
     The tolerance `loosest` is used only if a much tighter one cannot be met.
     """
     square = not fixed and len(static.labels) == static.size
-    attempts = [method] if method else [Newton(), QNSD(blocks=False)] if square else [QNSD()]
+    homotopy = [None] if calm is not None and (calm != values)[static.size :].any() else []
+    attempts: list[StackedMethod | None]
+    attempts = [method] if method else [Newton(), *homotopy, QNSD(blocks=False)] if square else [QNSD()]
     block = None if square else static.block([column for column in range(static.size) if column not in fixed])
 
-    def solved(method: StackedMethod, start: np.ndarray, run: Run) -> np.ndarray:
+    def solved(method: StackedMethod | None, start: np.ndarray, run: Run) -> np.ndarray:
         setting = Setting(start[None].copy(), 0, 1, np.concatenate([parameters, start]), bounds, dated=False)
         with np.errstate(all="ignore"):
-            if block is None:
+            if method is None:
+                assert calm is not None
+                solve_by_homotopy(Newton(), static, setting, calm[None], run)
+            elif block is None:
                 method.solve(static, setting, run)
             else:
                 method.solve_stack(Stack(block, setting), run)
@@ -65,7 +73,7 @@ def solve_static(
             errors.append(error)
             continue
         with contextlib.suppress(SolveError):
-            found = solved(attempt, found, Run(tol=_TIGHT, max_iterations=_POLISHING_STEPS))
+            found = solved(attempt or Newton(), found, Run(tol=_TIGHT, max_iterations=_POLISHING_STEPS))
         return found
     raise errors[0].extended("No steady state was found from this guess.")
 

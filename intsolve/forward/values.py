@@ -60,10 +60,19 @@ def updated(values: np.ndarray, changes: Mapping[int, float], offset: int = 0) -
     return new
 
 
+def _is_indexed_by_period(given: Any) -> bool:
+    """Whether this is a pandas Series whose index is whole numbers, other than the default 0, 1, ...."""
+    if not hasattr(given, "iloc") or (index := np.asarray(given.index)).dtype.kind not in "iu":
+        return False
+    return not np.array_equal(index, np.arange(len(index)))
+
+
 def read_shocks(symbols: Symbols, shocks: Shocks | None) -> list[Shock]:
-    """A number is for period 1, a list for periods 1, 2, ..., and a dict has periods as keys."""
+    """A number is for period 1, a list for periods 1, 2, ..., and a dict or Series has periods as keys."""
     found = []
     for k, name, given in by_name(shocks, "shocks", symbols.exogenous, "an exogenous variable"):
+        if _is_indexed_by_period(given):
+            given = dict(given.items())
         dated = isinstance(given, Mapping)
         for period in given if dated else ():
             check_count(f"A period of the shock to {name!r}", period)

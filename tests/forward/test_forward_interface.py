@@ -8,6 +8,7 @@ import sys
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from forward_models import growth, keynesian, rbc
 from scipy.interpolate import PchipInterpolator
@@ -28,6 +29,19 @@ def test_a_path_by_name_as_a_frame_and_as_text():
     assert repr(path).splitlines()[-1].split()[0] == "30"
     with pytest.raises(KeyError, match="Did you mean 'k'"):
         path["kk"]
+
+
+@pytest.mark.parametrize(
+    ("index", "expected"), [(None, [1, 2, 0]), ([3, 2], [0, 2, 1]), (["a", "b"], [1, 2, 0])]
+)
+def test_a_series_of_shocks_is_dated_by_its_index(index, expected):
+    path = Model("x = e", "x", exogenous="e").simulate(3, shocks=pd.DataFrame({"e": [1, 2]}, index=index))
+    assert path["x"].tolist() == expected
+
+
+def test_a_path_serves_as_a_guess():
+    path = growth().simulate(30, shocks={"z": 0.1})
+    assert growth().simulate(30, shocks={"z": 0.1}, guess=path).iterations == 0 < path.iterations
 
 
 def test_names_are_escaped_in_html():
@@ -150,6 +164,7 @@ def test_an_untraceable_function_points_to_the_black_box():
         (lambda: Model("x = 1", "x", bounds={"x": 2}), "pair"),
         (lambda: Model("x = 1", "x", complementarity={1: "x > 0"}), "run from 0 to 0"),
         (lambda: Model("x = 1", "x", complementarity={0: "x = 0"}), "Cannot read the bound"),
+        (lambda: Model("x = 1", "x", complementarity={0: "0 < x < 1"}), "one bound"),
         (lambda: growth().simulate(0), "at least 1"),
         (lambda: growth().simulate(2.5), "whole number"),
         (lambda: growth().simulate(10**10), "exceed"),

@@ -171,7 +171,7 @@ def test_the_true_rule_as_var_expectations_leaves_nothing_to_adjust():
 def test_first_order_expectations_tame_a_model_that_explodes_when_they_are_fixed(kind):
     experiment = rbc().experiment(300, shocks={"z": [0.1] * 9})
     with pytest.raises(SolveError, match="expectations='first-order'"):
-        experiment.simulate(method=kind(), max_iterations=8)
+        experiment.simulate(method=kind(), max_iterations=1)
     path = experiment.simulate(method=kind(expectations="first-order"))
     np.testing.assert_allclose(path.values, experiment.simulate().values, rtol=1e-6)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from forward_models import ALPHA, BETA, growth, keynesian
+from forward_models import ALPHA, BETA, growth, keynesian, rbc
 from scipy.optimize import lsq_linear
 
 from intsolve import forward
@@ -14,6 +14,14 @@ from intsolve.forward import SolveError
 def test_a_steady_state(method, black_box):
     steady = growth(black_box=black_box).steady_state(exogenous={"z": 0.1}, method=method)
     assert steady["k"] == pytest.approx((ALPHA * BETA * np.exp(0.1)) ** (1 / (1 - ALPHA)), rel=1e-9)
+
+
+@pytest.mark.parametrize("z", [3, -4])
+def test_a_distant_steady_state_is_reached(z):
+    model = rbc()
+    capital = model.steady_state()["k"] * np.exp(z)
+    assert model.steady_state(exogenous={"z": z})["k"] == pytest.approx(capital)
+    assert model.simulate(600, permanent={"z": z})["k"][-1] == pytest.approx(capital, rel=1e-3)
 
 
 def test_parameters_can_change_without_touching_the_original():

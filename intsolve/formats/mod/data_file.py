@@ -53,7 +53,9 @@ def _read_table(path: Path, names: Sequence[str]) -> tuple[list[str], np.ndarray
     text = read_text(path)
     header = next((line for line in text.split("\n") if names[0] in re.split(r'[\s,;"|]+', line)), None)
     if header is None:
-        raise ValueError(f"{path} has no header with a column {names[0]!r}. It needs one for each variable.")
+        raise ValueError(
+            f"{path} has no header with a column {names[0]!r}. Each variable needs one, spelt the same."
+        )
     delimiter, lines = max(",;\t|", key=header.count), text.split("\n")
     skipped = lines.index(header)
     reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True)
@@ -75,7 +77,7 @@ def _read_table(path: Path, names: Sequence[str]) -> tuple[list[str], np.ndarray
         for k, column in enumerate(columns):
             cell = row[column].strip()
             try:
-                out[k] = math.nan if cell.lower() in _MISSING else float(cell)
+                out[k] = math.nan if cell.lower() in _MISSING else float(cell.replace("−", "-"))
             except ValueError:
                 raise ValueError(
                     f"{path}, line {line}: {cell!r:.40}, under {names[k]}, is not a number. "

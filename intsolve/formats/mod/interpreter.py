@@ -189,7 +189,9 @@ class Interpreter:
             if self._recipe and not worst <= max(tolerance, 1e-5):
                 raise stack.failure("The steady_state_model block does not give a steady state.", residuals)
             if not self._recipe and not worst < (0 if self._model.is_linear else tolerance):
-                values = solve_static(equations.static, values, constants, loosest=tolerance)
+                values = solve_static(
+                    equations.static, values, constants, loosest=tolerance, calm=self._initial
+                )
         except SolveError as error:
             raise error.extended(f"{head.label}, line {head.line}:") from None
         self._values.update(zip(self._symbols.series, values.tolist(), strict=True))
