@@ -13,6 +13,7 @@ from intsolve.games.payoffs import working_form
 from intsolve.games.scanning import Scan
 from intsolve.games.supports import count_supports, pure_equilibria, undominated
 from intsolve.interval.inline import Ints
+from intsolve.progress import part
 from intsolve.search.limits import Limits
 
 CHUNK = 2**18  # Supports of all the games in a chunk. A limit leaves the earlier chunks certified.
@@ -21,14 +22,15 @@ MANY = 32  # From this many two-player games on, lanes beat exact arithmetic.
 
 @dataclass
 class Batch:
-    """`report` is told the share of the work that is done."""
+    """`report` is told the share of the work that is done, and the equilibria so far."""
 
     method: str
     limits: Limits
     starts: int
     generator: np.random.Generator
-    report: Callable[[float], None]
+    report: Callable[[float, int], None]
     share: float = 0.0
+    ledgers: tuple[Ledger, ...] = ()  # Those that hold what has been found.
 
     def solve(self, payoffs: np.ndarray) -> tuple[Entries, Ints]:
         """The equilibria, sorted by game and then by profile, and each game's doubts."""
@@ -39,11 +41,11 @@ class Batch:
         waiting = np.flatnonzero(ledger.doubts == 0)
         size = max(CHUNK // (int(np.prod(counts)) if self.method == "pure" else count_supports(counts)), 1)
         done = 0
-        self.limits.report = lambda *_: self.report(self.share)
+        self.ledgers, self.limits.report = (ledger,), lambda *_: self._show()
 
         def report(share: float) -> None:
             self.share = (done + share * len(games)) / len(waiting)
-            self.report(self.share)
+            self._show()
 
         with suppress(Stopped):
             while len(games := waiting[done : done + size]):
@@ -58,8 +60,11 @@ class Batch:
         # Rounded, so that noise in the last digits does not decide the order.
         return entries[np.lexsort([*entries.x.round(10).T[::-1], entries.game])], ledger.doubts
 
+    def _show(self) -> None:
+        self.report(self.share, sum(ledger.count for ledger in self.ledgers))
+
     def _checkpoint(self) -> None:
-        self.report(self.share)  # Keeps a bar's clock going where the share done is not known.
+        self._show()  # Keeps a bar's clock going where the share done is not known.
         if self.limits.reached():
             raise Stopped
 
@@ -80,9 +85,11 @@ class Batch:
             return
         payoffs = payoffs[:, choosers].reshape(len(games), len(choosers), *(len(kept[i]) for i in choosers))
         reduced = Ledger(len(games), sum(payoffs.shape[2:]))
+        self.ledgers = ledger, reduced
         try:
             self._solve_mixed(payoffs, reduced, report)
         finally:
+            self.ledgers = (ledger,)
             found = reduced.entries()
             full = np.zeros((3, len(found.game), ledger.width))
             full[..., starts + [actions[0] for actions in kept]] = 1.0  # Stands for those with no choice.
@@ -95,6 +102,6 @@ class Batch:
             Scan(payoffs, ledger, self.limits, self._checkpoint, self.starts, self.generator).run(report)
         elif payoffs.shape[1] == 2 and len(payoffs) < MANY:
             for game, bimatrix in enumerate(payoffs):
-                solve_bimatrix(bimatrix, game, ledger, self._checkpoint)
+                solve_bimatrix(bimatrix, game, ledger, self._checkpoint, part(report, game, len(payoffs)))
         else:
             Enumeration(payoffs, ledger, self.limits, self._checkpoint).run(report)

@@ -12,9 +12,12 @@ import numpy as np
 from intsolve.games.cones import extreme_rays
 from intsolve.games.ledger import Doubt, Ledger
 from intsolve.games.payoffs import integers
+from intsolve.progress import part
 
 
-def _vertices(replies: np.ndarray, checkpoint: Callable[[], None]) -> tuple[np.ndarray, ...]:
+def _vertices(
+    replies: np.ndarray, checkpoint: Callable[[], None], report: Callable[[float], None]
+) -> tuple[np.ndarray, ...]:
     """Extreme strategies against an opponent whose reply r to action a pays `replies[r, a]`.
 
     Return their weights, the actions they play, and the replies that are best.
@@ -22,15 +25,21 @@ def _vertices(replies: np.ndarray, checkpoint: Callable[[], None]) -> tuple[np.n
     actions = replies.shape[1]
     # The last coordinate bounds the opponent's payoff, which is shifted to be positive.
     constraints = np.column_stack([replies - replies.min() + 1, np.full(len(replies), -1, dtype=object)])
-    rays, tight = extreme_rays(constraints, 0, checkpoint)
+    rays, tight = extreme_rays(constraints, 0, checkpoint, report)
     proper = ~tight[:, :actions].all(axis=1)
     return rays[proper, :actions], ~tight[proper, :actions], tight[proper, actions + 1 :]
 
 
-def solve_bimatrix(payoffs: np.ndarray, game: int, ledger: Ledger, checkpoint: Callable[[], None]) -> None:
+def solve_bimatrix(
+    payoffs: np.ndarray,
+    game: int,
+    ledger: Ledger,
+    checkpoint: Callable[[], None],
+    report: Callable[[float], None],
+) -> None:
     """Enter the extreme equilibria that are not pure. `payoffs` has shape (2, rows, columns)."""
-    xs, rows_played, best_columns = _vertices(integers(payoffs[1]).T, checkpoint)
-    ys, columns_played, best_rows = _vertices(integers(payoffs[0]), checkpoint)
+    xs, rows_played, best_columns = _vertices(integers(payoffs[1]).T, checkpoint, part(report, 0, 2))
+    ys, columns_played, best_rows = _vertices(integers(payoffs[0]), checkpoint, part(report, 1, 2))
     # In equilibrium each action is unplayed or a best reply: no action is left open by both vertices.
     open_in_x, open_in_y = np.hstack([rows_played, ~best_columns]), np.hstack([~best_rows, columns_played])
     rows, columns = payoffs.shape[1:]

@@ -8,7 +8,10 @@ PAIRS = 2**22  # Of rays, compared at once.
 
 
 def extreme_rays(
-    constraints: np.ndarray, equalities: int, checkpoint: Callable[[], None]
+    constraints: np.ndarray,
+    equalities: int,
+    checkpoint: Callable[[], None],
+    report: Callable[[float], None] = lambda share: None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rays of {x >= 0 : constraints @ x <= 0}, where the first `equalities` hold with equality.
 
@@ -30,6 +33,7 @@ def extreme_rays(
             all_rays.append(crossings // np.gcd.reduce(crossings, axis=1, keepdims=True))
             all_tight.append(np.column_stack([tight[a] & tight[b], np.ones(len(a), bool)]))
         rays, tight = np.concatenate(all_rays), np.concatenate(all_tight)
+        report((number + 1) / len(constraints))
     return rays, tight
 
 

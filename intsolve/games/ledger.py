@@ -51,12 +51,14 @@ class Ledger:
 
     def __init__(self, games: int, width: int) -> None:
         self.width, self.doubts = width, np.zeros(games, np.int64)
+        self.count = 0  # Of entries.
         self._parts: list[tuple[np.ndarray, ...]] = []
         self.add(np.zeros(0, np.int64), np.zeros((3, 0, width)), proved=True)
 
     def add(self, games: Ints, profiles: Floats, proved: Any) -> None:
         """`profiles` has shape (3, rows, width): the points, their lower bounds and their upper bounds."""
         self._parts.append((games, *profiles, np.full(len(games), proved)))
+        self.count += len(games)
 
     def add_exact(self, game: int, strategies: Sequence[np.ndarray], columns: Any = slice(None)) -> None:
         """Enter an equilibrium in which each player's probabilities are proportional to these integers."""

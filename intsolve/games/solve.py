@@ -137,7 +137,13 @@ def _solve(
         load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
     limits = read_limits(timeout, None, None, threads)
     with Progress(progress, "nash") as bar, limits.catching_interrupts():
-        batch = Batch(method, limits, int(count), np.random.default_rng(seed), bar.update)
+        batch = Batch(
+            method,
+            limits,
+            int(count),
+            np.random.default_rng(seed),
+            lambda share, found: bar.update(share, f"{found:,} found"),
+        )
         entries, doubts = batch.solve(payoffs)
         found = ManyEquilibria(entries, doubts, payoffs, players, actions, pure_only=method == "pure")
     return found, limits.interrupted

@@ -101,7 +101,7 @@ class _Round:
                 wait(self.away, POLL, FIRST_COMPLETED)
                 self._receive()
                 show(self._harvest())
-            wait([future for future in self.away if not future.cancel()], GRACE)
+            wait(self.away, GRACE)
             self._receive()
         finally:
             for future in self.away:
