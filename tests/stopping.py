@@ -1,11 +1,21 @@
 """Problems and comparisons that the tests of stopped, saved and shared searches have in common."""
 
+import os
+import signal
+import subprocess
+import sys
+import textwrap
 import warnings
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 import intsolve
 from intsolve import Interval
+
+ENDS = "lo", "hi"
+PATIENCE = 300  # Seconds after which something is taken to hang. A new process may have to compile.
 
 
 def wells(x):
@@ -45,4 +55,23 @@ def assert_nothing_lost(found, full):
         assert ((both.lo <= box.hi) & (box.lo <= both.hi)).all(axis=1).any(), box
 
 
-ENDS = "lo", "hi"
+def start_python(code, *arguments, path=(), **options):
+    """Run `code` in a new process, in a group of its own, with this module's names."""
+    folders = [*path, Path(__file__).parent, Path(intsolve.__file__).parents[1]]
+    return subprocess.Popen(
+        [sys.executable, "-c", f"from stopping import *\n{textwrap.dedent(code)}", *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))},
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options,
+        start_new_session=True,
+    )
+
+
+def finish(process):
+    """What the process printed. It must end, and end well."""
+    try:
+        output, errors = process.communicate(timeout=PATIENCE)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 0, errors
+    return output, errors

@@ -1,7 +1,6 @@
 """Evaluate a graph in mpmath, and refine a proved root to any number of digits."""
 
 import numbers
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,11 +12,12 @@ from intsolve.expr.derivative import gradient
 from intsolve.expr.evaluate import in_order
 from intsolve.expr.functions import FUNCTIONS
 from intsolve.expr.graph import Graph, System
+from intsolve.interval.locks import fork_safe_lock
 
 _GUARD_DIGITS = (20, 60, 200, 700, 2500)  # Beyond those asked for, in successive runs.
 _ZERO_DIGITS = 500  # A coordinate is zero if it vanishes to this many more: far below the smallest double.
 _NEWTON_STEPS = 100
-_lock = threading.RLock()  # mpmath's precision is global, and gradients add nodes to a shared graph.
+_lock = fork_safe_lock()  # mpmath's precision is global, and gradients add nodes to a shared graph.
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from intsolve.forward.background import BRIEF_ROWS, in_background
 from intsolve.forward.estimates import Estimates, ExpectationsMethod, Trial
-from intsolve.forward.run import SolveError
+from intsolve.forward.run import BRIEF_ROWS, SolveError
+from intsolve.search.background import in_background
 
 _INTERPOLATED = re.compile(r"interp\(([1-9][0-9]*)\)")
 _LARGEST = 10_000  # Rows of the dense Jacobian: 800 MB.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from intsolve.forward.background import BRIEF_ROWS, Result, in_background
 from intsolve.forward.band import BandFactors, Singularity
 from intsolve.forward.krylov import Operator
-from intsolve.forward.run import Run, SolveError, squared
+from intsolve.forward.run import BRIEF_ROWS, Run, SolveError, squared
 from intsolve.forward.stack import Stack
+from intsolve.search.background import Result, in_background
 
 _MEMORY = 6
 _DECREASE = 1e-4

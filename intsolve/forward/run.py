@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from intsolve.forward.path import Path
 
 TOLERANCE = 1e-9
+BRIEF_ROWS = 500  # A smaller matrix is factored sooner than anyone would notice.
 
 
 class SolveError(RuntimeError):

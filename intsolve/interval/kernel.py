@@ -7,7 +7,6 @@ the GIL. Kernels allocate nothing and raise nothing.
 
 import ctypes
 import functools
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, cast, get_type_hints
 
@@ -28,10 +27,11 @@ from numba.extending import (
 
 from intsolve.interval import cache
 from intsolve.interval.inline import Function, numba_type, signature_of
+from intsolve.interval.locks import fork_safe_lock
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}  # No fastmath: every bound needs IEEE 754 rounding.
 _C_TYPES: dict[Any, Any] = {types.int64: ctypes.c_int64, types.float64: ctypes.c_double, types.none: None}
-_loading = threading.RLock()
+_loading = fork_safe_lock()
 
 
 class Kernel:

@@ -31,7 +31,7 @@ def explore(
 ) -> Harvest:
     """Search `boxes` until none is left, a limit is reached, or `budget` boxes have been processed.
 
-    It also stops when the monotonic clock reads `until`.
+    It also stops when the monotonic clock reads `until`, but not before it has done some work.
     """
     return _Crew(task, limits, budget, until).run(worker, boxes)
 
@@ -104,7 +104,6 @@ class _Crew:
                     self.busy += 1
                     _push(self.task, worker, spare.pop())
             self.stopped |= not worker.size or self.unassigned < 1 or self.limits.reached() is not None
-            self.stopped |= time.monotonic() >= self.until
             if self.stopped:
                 spare.append(worker.stack[: worker.size].copy())
                 worker.size = 0
@@ -146,5 +145,6 @@ class _Crew:
             limits.processed += worker.processed
             limits.finished += worker.finished
             limits.roots += proved
+            self.stopped |= time.monotonic() >= self.until
             if limits.report:
                 limits.report(limits.finished, limits.roots)

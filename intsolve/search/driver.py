@@ -12,12 +12,12 @@ from intsolve.search.confine import confine
 from intsolve.search.crew import Harvest, explore
 from intsolve.search.findings import Findings, Frontier, Reason, Regions, code
 from intsolve.search.frontier import to_boxes, to_frontier
+from intsolve.search.haste import settle_in_time
 from intsolve.search.job import Job, box_cost
 from intsolve.search.limits import Limits
 from intsolve.search.merge import link
 from intsolve.search.schedule import advance
 from intsolve.search.second_look import second_look
-from intsolve.search.settle import settle
 from intsolve.search.tight import inspect, tighten
 
 # An infinite bound is approached in stages, each this many times the finite bounds. There may be
@@ -130,16 +130,16 @@ class _Search:
         job, limits, budget = self.job, self.limits, max(self.last - self.limits.processed, 0.0)
         proved, undecided, spent = (out[out[:, REASON] == reason] for reason in (PROVED, SETTLED, SPENT))
         survivors = np.concatenate([proved, second_look(job, undecided, limits) if final else undecided])
-        hurried = not final or limits.reached() is not None
-        roots, unresolved = settle(job, survivors, hurried)
-        stopped = [job.regions(waiting, code(stop)), job.regions(spent, code(Reason.LIMIT))]
+        roots, unresolved, unsettled = settle_in_time(job, survivors, limits, final)
+        stopped = [job.regions(waiting, code(stop)), job.regions(spent, code(Reason.LIMIT)), unsettled]
         if len(roots) > (room := max(limits.max_roots - self.roots_elsewhere, 0)):
             roots, extra = roots[: int(room)], roots[int(room) :]
             stopped.append(Regions(extra.lo, extra.hi, extra.row, np.full(len(extra), code(Reason.LIMIT))))
         unfinished = np.zeros(len(job.table), bool)
         for part in stopped[stop is Reason.TAIL :]:
             unfinished[part.row] = True
-        unfinished[rows_of(undecided)] |= hurried  # With more time, these would be looked at closely.
+        if not final or limits.reached():  # With more time, these would be looked at closely.
+            unfinished[rows_of(undecided)] = True
         frontier = to_frontier(job, [np.concatenate([spent, waiting]), proved, undecided], unfinished, budget)
         unresolved = Regions.join([unresolved, *stopped])
         unresolved = unresolved[np.argsort(unresolved.row, kind="stable")]

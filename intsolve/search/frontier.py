@@ -24,8 +24,9 @@ KINDS = WAITING, PROVED, UNDECIDED = code(Reason.LIMIT), code(Reason.PROVED), co
 def frontier_from(boxes: Regions, share: float = 0.0, pile: float = 0.0) -> Frontier:
     """These boxes, whose reasons are KINDS, on no branch of any product."""
     k = len(boxes)
-    hints = np.full(k, float(share)), np.full(k, float(pile)), np.zeros(k), np.full(k, np.inf)
-    return Frontier(boxes.lo, boxes.hi, boxes.row, boxes.reason, *hints, np.zeros((k, 0), bool))
+    shares, piles, horizons, budgets = np.broadcast_to([[share], [pile], [0.0], [np.inf]], (4, k))
+    zero = np.zeros((k, 0), bool)
+    return Frontier(boxes.lo, boxes.hi, boxes.row, boxes.reason, shares, piles, horizons, budgets, zero)
 
 
 def factors_of(tape: Tape) -> str:

@@ -67,9 +67,11 @@ def search_parcel(release: bytes, parcel: bytes) -> Receipt:
     load_all(advance, certify)
     task, boxes, rows, allowance, _ = pickle.loads(parcel)
     pile, spent = task.pile.copy(), task.spent.copy()
-    limits = Limits(allowance.seconds, allowance.boxes, allowance.roots, allowance.threads)
+    limits = Limits(max_boxes=allowance.boxes, max_roots=allowance.roots, threads=allowance.threads)
     with limits.catching_interrupts():  # A terminal sends Ctrl-C to local workers too.
-        harvest = explore(task, new_worker(task.tape), boxes, limits)
+        harvest = explore(
+            task, new_worker(task.tape), boxes, limits, until=limits.started + allowance.seconds
+        )
     left, pending = (np.concatenate([boxes[:0], *part]) for part in (harvest.left, harvest.pending))
     for part in left, pending:
         part[:, ROW] = rows[rows_of(part)]

@@ -43,7 +43,8 @@ def unsearched(bounds: Bounds, table: Floats) -> Findings:
     finite = np.isfinite(table).all(axis=1)
     whole = untouched(bounds, np.arange(len(table)), Reason.PARAMETERS)
     whole.reason[finite] = WAITING
-    return Findings(no_roots(whole.lo.shape[1]), whole, 0, frontier_from(whole[finite], share=1.0))
+    frontier = frontier_from(whole if finite.all() else whole[finite], share=1.0)
+    return Findings(no_roots(whole.lo.shape[1]), whole, 0, frontier)
 
 
 def _changed(findings: Findings, change: Callable[[Any], Any]) -> Findings:
@@ -118,14 +119,19 @@ class Rows:
 
     def _joined(self, earlier: Findings, parts: list[Findings], searched: Ints, limits: Limits) -> Findings:
         """The `parts` for the rows that have been `searched`, and what was known `earlier` of the others."""
-        if len(searched) < len(self.table) or not parts:
-            kept = np.ones(len(self.table), bool)
-            kept[searched] = False
-            parts = [*parts, _changed(earlier, lambda boxes: boxes[kept[boxes.row]])]
-            reasons = parts[-1].unresolved.reason
-            stopped = np.isin(reasons, [code(Reason.LIMIT), code(Reason.INTERRUPT)])
-            reasons[stopped] = code(limits.reached() or Reason.INTERRUPT)
+        last, others = searched[-1] if len(searched) else -1, []
+        if len(searched) <= last:
+            skipped = np.ones(len(self.table), bool)
+            skipped[searched], skipped[last:] = False, False
+            others.append(_changed(earlier, lambda boxes: boxes[skipped[boxes.row]]))
+        if last + 1 < len(self.table) or not parts:
+            rest = _changed(earlier, lambda boxes: _between(boxes, last + 1, len(self.table)))
+            reasons = rest.unresolved.reason
+            stopped = (reasons == code(Reason.LIMIT)) | (reasons == code(Reason.INTERRUPT))
+            reasons = np.where(stopped, code(limits.reached() or Reason.INTERRUPT), reasons)
+            others.append(replace(rest, unresolved=replace(rest.unresolved, reason=reasons)))
         roots, unresolved, frontier = (
-            _sorted([getattr(part, name) for part in parts]) for name in ("roots", "unresolved", "frontier")
+            _sorted([getattr(part, name) for part in parts + others])
+            for name in ("roots", "unresolved", "frontier")
         )
         return Findings(roots, unresolved, limits.processed, frontier, earlier.factors)

@@ -1,4 +1,4 @@
-"""Long calls into SciPy, which would otherwise hold up Ctrl-C and the progress bar until they return."""
+"""Long calls into compiled code, which would otherwise hold up Ctrl-C and the progress bar."""
 
 import contextvars
 import threading
@@ -8,7 +8,6 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-BRIEF_ROWS = 500  # A smaller matrix is factored sooner than anyone would notice.
 _TICK = 0.1  # Seconds.
 
 
