@@ -71,6 +71,7 @@ def written(monkeypatch):
     monkeypatch.setattr(saved, "write", lambda path, record: (records.append(record), write(path, record)))
     monkeypatch.setattr(checkpoint, "SOONEST", 0.001)
     monkeypatch.setattr(checkpoint, "PATIENCE", 0.3)
+    monkeypatch.setattr("intsolve.search.crew.FIRST_SLICE", 1.0)
     monkeypatch.setattr("intsolve.search.crew.LONGEST_SLICE", 1e4)
     monkeypatch.setattr("intsolve.progress.Progress.update", lambda *_: time.sleep(0.002))
     return records
