@@ -4,6 +4,7 @@ import random
 from fractions import Fraction
 
 import numpy as np
+from planted_terms import holds
 
 from intsolve.expr.bounds import Bounds
 from intsolve.interval.lanes import WIDTH
@@ -20,10 +21,6 @@ from intsolve.search.shave import shave
 from intsolve.search.simplex import simplex
 from intsolve.search.taylor import linearise
 from intsolve.search.tuning import DEFAULTS
-
-
-def holds(lo, hi, root):
-    return all(float(a) <= x <= float(b) for a, b, x in zip(lo, hi, root, strict=True))
 
 
 class Block:
@@ -208,3 +205,4 @@ class Block:
 
 
 STEPS = [step for name, step in vars(Block).items() if not name.startswith("_")]
+LATE_STEPS = [Block.asymptotics, Block.confinement, Block.location]  # These are not compiled, and are slower.

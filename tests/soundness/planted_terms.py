@@ -70,6 +70,8 @@ def _exponent(value):
 
 def _short(value):
     """Ends of 300 bits at most, which mpmath holds exactly."""
+    if value.denominator.bit_count() == 1 and value.numerator.bit_length() <= 300:
+        return value, value
     unit = Fraction(2) ** (_exponent(value) - 298)
     return math.floor(value / unit) * unit, math.ceil(value / unit) * unit
 
@@ -114,12 +116,26 @@ def apply(op, *terms):
     return Term(form.format(*(t.text for t in terms)), lo, hi)
 
 
+def at_most(x, value):
+    """Whether the double `x` is at most the fraction `value`. This is several times faster than <=."""
+    if not math.isfinite(x):
+        return x < 0
+    top, bottom = x.as_integer_ratio()
+    return top * value.denominator <= value.numerator * bottom
+
+
 def below(value):
     """The greatest double, or -inf, that is at most `value`."""
-    largest = Fraction(math.nextafter(math.inf, 0))
-    near = float(min(max(value, -largest), largest))
-    return near if near <= value else math.nextafter(near, -math.inf)
+    try:
+        near = float(value)
+    except OverflowError:
+        near = math.inf if value > 0 else -math.inf
+    return near if at_most(near, value) else math.nextafter(near, -math.inf)
 
 
 def above(value):
     return -below(-value)
+
+
+def holds(lo, hi, point):
+    return all(at_most(a, x) and at_most(-b, -x) for a, b, x in zip(lo, hi, point, strict=True))

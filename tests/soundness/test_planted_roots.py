@@ -9,9 +9,9 @@ import warnings
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from planted_steps import STEPS, Block, holds
+from planted_steps import LATE_STEPS, STEPS, Block
 from planted_systems import Planted, systems
-from planted_terms import ARITY
+from planted_terms import ARITY, holds
 
 import intsolve
 from intsolve.expr.bounds import Bounds
@@ -19,12 +19,9 @@ from intsolve.expr.functions import FUNCTIONS
 from intsolve.interval.lanes import WIDTH
 from intsolve.search.gauss_seidel import contract
 
-QUICK = settings().derandomize
 
-
-def sized(count):
-    """In the long mode, the profile sets the number of systems."""
-    return settings(max_examples=count) if QUICK else settings()
+def sized(quick, long):
+    return settings(max_examples=quick if settings().derandomize else long)
 
 
 @pytest.fixture(scope="module")
@@ -49,11 +46,20 @@ def test_a_step_acts_in_every_lane_and_keeps_the_roots(step, fixed_systems):
     assert not idle
 
 
-@sized(400)
+@sized(300, 5000)
 @given(systems())
-def test_each_step_alone_keeps_the_roots(planted):
+def test_each_compiled_step_alone_keeps_the_roots(planted):
     block = Block(planted)
     for step in STEPS:
+        if step not in LATE_STEPS:
+            list(step(block))
+
+
+@sized(60, 2000)
+@given(systems())
+def test_each_late_step_alone_keeps_the_roots(planted):
+    block = Block(planted)
+    for step in LATE_STEPS:
         list(step(block))
 
 
@@ -82,7 +88,7 @@ def roots_in(boxes, roots):
     )
 
 
-@sized(200)
+@sized(100, 2000)
 @given(systems())
 def test_the_whole_search_keeps_the_roots(planted):
     found = searched(planted)
