@@ -10,7 +10,7 @@ import numpy as np
 from intsolve.interval.inline import Floats, Ints
 from intsolve.question import Question
 from intsolve.search.findings import REASONS, Findings, Reason
-from intsolve.search.rowwise import of_rows, one_row
+from intsolve.search.rowwise import one_row
 from intsolve.solutions import ADVICE, SHOWN_ROWS, RootTable, Solutions, counted, is_name
 from intsolve.tables import data_frame, html_table, named_columns
 
@@ -76,7 +76,7 @@ class ManySolutions(RootTable):
             raise IndexError(f"There is no row {row}: params has {counted(len(self), 'row')}.")
         row %= len(self)
         question = self._record.question
-        question = replace(question, bounds=of_rows(question.bounds, row), params=self.params[row])
+        question = replace(question, bounds=question.bounds.of_rows(row), params=self.params[row])
         return Solutions(one_row(self._findings, row), question)
 
     def summary(self) -> str:

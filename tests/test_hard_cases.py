@@ -19,92 +19,10 @@ NUMPY |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.a
 NUMPY |= {"min": np.minimum, "max": np.maximum, "acosh": np.arccosh}
 NUMPY |= {name: getattr(scipy.special, name) for name in ("erf", "erfc", "ndtr", "expit", "logit")}
 
-LISTED = json.loads((Path(__file__).parent / "data" / "hard_cases.json").read_text())
-INF = np.inf
-NUMBER = r"\d[\d.]*(e\d+)?"
-
-# Equations; the bounds of x, y, z; the roots in closed form. A star marks a root that need not be
-# proved. "?" lets boxes stay unresolved, and "~" says that the roots listed are points of a continuum.
-CLOSED_FORMS = [
-    # Cuts and bounds
-    ("x*(x - 1)*(x + 1); y*(y - 2)", [(-1, 1), (0, 2)], "-1,0; 0,0; 1,0; -1,2; 0,2; 1,2"),
-    ("x + y + z - 1; x*y; y*z + x - 1", [(0, 1)] * 3, "1,0,0"),
-    ("exp(x) - 1", [(0, 5)], "0"),
-    ("x**2 - 2; y - x", [(0, 2), (0, 2**0.5 + 1e-15)], "sqrt(2),sqrt(2)"),
-    ("x - 0.5; y**2 - x", [(0.5, 0.5), (-1, 1)], "0.5,sqrt(0.5); 0.5,-sqrt(0.5)"),
-    # Poles and jumps
-    ("1/x + 1/(x - 1) + 1/(x - 2)", [(-1, 3)], "1 - 1/sqrt(3); 1 + 1/sqrt(3)"),
-    ("1/sin(x) - 2", [(-4, 4)], "pi/6; 5*pi/6; -7*pi/6"),
-    ("1/cos(x)", [(-10, 10)], ""),
-    ("tan(x) - 1e12", [(0, 3)], "atan(1e12)"),
-    ("1/(x**2 - 2)", [(-3, 3)], ""),
-    ("x**-3 + 8", [(-2, 2)], "-0.5"),
-    ("1/(x - y) - 2; x + y - 1", [(-3, 3)] * 2, "0.75,0.25"),
-    ("1/x - 1/y - 1; x + y - 1.5", [(-4, 4)] * 2, "0.5,1; 3,-1.5"),
-    ("ceil(x) - 2*x + 0.25", [(-3, 3)], "0.625; 1.125"),
-    ("floor(3*x) - 1.5", [(-2, 2)], ""),
-    ("where(x > 1, x - 0.5, x - 1.5)", [(-3, 3)], ""),
-    ("sign(x**2 - 2) + x/4", [(-3, 3)], "?"),
-    ("atan(1/x) - 1", [(-2, 2)], "1/tan(1)"),
-    # Edges of domains, and kinks
-    ("sqrt(1 - x**2)*(x - 0.5)", [(-3, 3)], "-1*; 1*; 0.5"),
-    ("sqrt(2 - x**2)", [(-3, 3)], "sqrt(2)*; -sqrt(2)*"),
-    ("x*log(x) + 0.5*log(2)", [(-1, 1)], "?0.25; 0.5"),
-    ("acosh(x)*(x - 2)", [(-3, 3)], "1*; 2"),
-    ("atanh(x) - 10", [(-2, 2)], "tanh(10)"),
-    ("logit(x) + 30", [(0, 1)], "1/(1 + exp(30))"),
-    ("sqrt(x) + sqrt(y) - 1; x - y - 1", [(-2, 2)] * 2, "1,0*"),
-    ("sqrt(x)**2 + 1 - x**2 - x", [(-3, 3)], "1"),
-    ("log(x*y); x - y", [(-3, 3)] * 2, "1,1; -1,-1"),
-    ("abs(abs(x) - 1) - 1", [(-3, 3)], "-2; 2; 0*"),
-    ("max(x, y); min(x - 1, y + 1) + 2", [(-4, 4)] * 2, "-1,0; 0,-3"),
-    ("hypot(x - 1, y); x + y - 1", [(-3, 3)] * 2, "1,0*"),
-    ("abs(3*x - 1)**0.5", [(0, 1)], "1/3*"),
-    ("cbrt(x - 1) + x - 1", [(-3, 3)], "1*"),
-    # Multiple and close roots
-    ("x**4 - 4*x**3 + 6*x**2 - 4*x + 1", [(-5, 5)], "1*"),
-    ("(x**2 - 2)**3*(x - 1)", [(-5, 5)], "sqrt(2)*; -sqrt(2)*; 1"),
-    ("exp(x) - 1 - x", [(-5, 5)], "0*"),
-    ("x - sin(x)", [(-5, 6)], "0*"),
-    ("cos(x) + 1", [(-10, 10)], "pi*; -pi*; 3*pi*; -3*pi*"),
-    ("x**2 + y**2 - 1; y - 1", [(-2, 2)] * 2, "0,1*"),
-    ("x**2 - y**2; 2*x*y", [(-1, 2)] * 2, "0,0*"),
-    ("x**2 + y**2 - 2; x*y - 1", [(-3, 3)] * 2, "1,1*; -1,-1*"),
-    ("x**3 - y*z; y**3 - x*z; z**3 - x*y", [(-0.5, 2)] * 3, "0,0,0*; 1,1,1"),
-    ("(x - 1)*(x - 1 - 2**-48)", [(0, 3)], "1; 1 + 2**-48"),
-    ("x*(x - 2**-200)*(x + 2**-100)", [(-1, 1)], "0; 2**-200; -2**-100"),
-    ("cos(x) - 1 + 2**-36", [(-1, 1)], "acos(1 - 2**-36); -acos(1 - 2**-36)"),
-    ("y - x**2; y - 2**-60", [(-1, 1)] * 2, "2**-30,2**-60; -2**-30,2**-60"),
-    ("cosh(x) - 1 + 2**-40", [(-2, 2)], ""),
-    # Scale
-    ("2**600*(x**3 - x)", [(-2, 2)], "-1; 0; 1"),
-    ("2**-600*(x**2 + y**2 - 2); 2**500*(x - y)", [(-3, 3)] * 2, "1,1; -1,-1"),
-    ("(x - 2**260)*(x + 2**266)", [(-1e100, 1e100)], "2**260; -2**266"),
-    ("x**2 - 2**-130", [(-1, 1)], "2**-65; -2**-65"),
-    ("x*y - 1; x - 2**100*y", [(-1e30, 1e30)] * 2, "2**50,2**-50; -2**50,-2**-50"),
-    ("log(x) + 600", [(0, 1)], "exp(-600)"),
-    ("x**2 - 4", [(-1e308, 1e308)], "2; -2"),
-    ("exp(x) - exp(y); x + y - 1", [(-2000, 2000)] * 2, "?0.5,0.5"),
-    # Infinite bounds
-    ("x**2 + 1", [(-INF, INF)], ""),
-    ("x**5 - x", [(-INF, INF)], "-1; 0; 1"),
-    ("atan(x) - 1.5", [(-INF, INF)], "tan(1.5)"),
-    ("exp(-x)", [(0, INF)], "?"),
-    ("sin(x) - x/2 + 0.5*x - 2", [(-INF, INF)], ""),
-    ("x + y - 3; x - y - 1", [(-INF, INF)] * 2, "2,1"),
-    ("x + y + z - 6; x - y + 2*z - 5; 2*x + y - z - 1", [(-INF, INF)] * 3, "1,2,3"),
-    ("x + y/2**40 - 2**90; x - y/2**40", [(-INF, INF)] * 2, "2**89,2**129"),
-    ("3*x + y - sin(y - 1) - 4; x - 2*y + atan(x - 1) + 1", [(-INF, INF)] * 2, "1,1"),
-    ("z**2 - 1; x + z*y - 3; z*x - y - 1", [(-INF, INF)] * 3, "2,1,1; 1,-2,-1"),
-    ("x**2 - y; y**2 - x", [(-INF, INF)] * 2, "?0,0; 1,1"),
-    ("sqrt(x) - x/1024", [(0, INF)], "0*; 2**20"),
-    # Continua
-    ("x**2 + y**2 - 1; 2*x**2 + 2*y**2 - 2", [(-2, 2)] * 2, "~0.6,0.8*; -1,0*"),
-    ("(x - y)*(x - 2); (x - y)*(y + 1)", [(-3, 3)] * 2, "~2,-1; 0.5,0.5*; -3,-3*"),
-    ("x + y + z - 1; x - y; 2*x + z - 1", [(0, 1)] * 3, "~0.25,0.25,0.5*"),
-    ("floor(x)", [(-2, 3)], "~0*; 0.5*; 0.999*"),
-    ("min(x, 1) - 1", [(-3, 3)], "~1*; 3*"),
-]
+DATA = Path(__file__).parent / "data"
+LISTED = json.loads((DATA / "hard_cases.json").read_text())
+LINES = [line for line in (DATA / "closed_forms.txt").read_text().splitlines() if line[:1] not in "#"]
+NUMBER = r"(?<![a-z])\d[\d.]*(e\d+)?"
 
 
 def closed_form(equations, bounds, roots):
@@ -139,9 +57,12 @@ def holds(boxes, root):
     )
 
 
-@pytest.mark.parametrize(
-    "case", LISTED + [closed_form(*row) for row in CLOSED_FORMS], ids=lambda case: case["name"]
-)
+def read(line):
+    equations, bounds, roots = map(str.strip, line.split("|"))
+    return closed_form(equations, [pair.split(",") for pair in bounds.split(";")], roots)
+
+
+@pytest.mark.parametrize("case", [*LISTED, *map(read, LINES)], ids=lambda case: case["name"])
 def test_every_root_is_found_once_and_nothing_else(case):
     def f(x):
         scope = NUMPY | dict(zip(case["variables"], x, strict=True))
@@ -164,3 +85,57 @@ def test_every_root_is_found_once_and_nothing_else(case):
         assert intsolve.Reason.CONTINUUM in found.unresolved_reasons
     elif not case.get("may_stay_undecided"):
         assert found.complete and roots_in_row.all()
+
+
+def expanded(*factors):
+    """The text of the product of (a x - b)**k, for each (a, b, k), multiplied out."""
+    product = [1]
+    for a, b, k in factors:
+        for _ in range(k):
+            product = [a * high - b * low for high, low in zip([0, *product], [*product, 0], strict=True)]
+    return " + ".join(f"({c})*x^{power}" for power, c in enumerate(product))
+
+
+@pytest.mark.parametrize(
+    "factors", [[(1, 1, 2)], [(3, 1, 5)], [(1, 1, 5), (1, 2, 4), (1, 3, 3)], [(1, 1, 4), (1024, 1025, 3)]]
+)
+def test_expanded_multiple_roots_get_tight_boxes(factors):
+    found = intsolve.solve(expanded(*factors), (0, 4))
+    assert found.complete and found.reasons == (intsolve.Reason.SINGULAR,) * len(factors)
+    for (a, b, _), lo, hi in zip(factors, found.boxes.lo[:, 0], found.boxes.hi[:, 0], strict=True):
+        assert float(lo) <= Fraction(b, a) <= float(hi) and hi - lo < 1e-13
+
+
+def test_a_power_whose_exponent_cancels_keeps_its_domain():
+    """It needs x > 0, so the exact expansion about a cluster must not take it for a polynomial."""
+    found = intsolve.solve("(x + 1)^2 - 2^-100 + x^(x^0) - x", (-2, 0))
+    assert found.certified and len(found) == 0
+
+
+def test_an_equation_that_vanishes_on_a_bound_puts_its_root_there():
+    found = intsolve.solve(["x*y + sin(x) = 0", "y^2 + x = 2"], {"x": (0, 1), "y": (0, 3)})
+    assert found.certified and found.on_boundary.tolist() == [True]
+    assert found.x[0, 0] == 0 and found.x[0, 1] == pytest.approx(2**0.5, rel=1e-14)
+
+
+ELEMENTARY = "sqrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh"
+MONOTONE = {f"{name}(x)": getattr(mpmath, name) for name in ELEMENTARY.split()} | {
+    "log2(x)": lambda x: mpmath.log(x, 2),
+    "expit(x)": mpmath.sigmoid,
+    "logit(x)": lambda x: mpmath.log(x / (1 - x)),
+    "x^x": lambda x: x**x,
+    "x^-3 + x^1.5": lambda x: x**-3 + x**1.5,
+    "abs(-x)/3": lambda x: x / 3,
+    "min(x^2, 1) + max(pi*x, 1)": lambda x: x**2 + mpmath.pi * x,
+}
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("text", MONOTONE)
+def test_a_root_far_less_than_an_ulp_from_a_bound_is_put_on_its_own_side(text, side):
+    with mpmath.workdps(60):
+        equation = f"{text} = {MONOTONE[text](mpmath.mpf(0.625) + side * mpmath.mpf(10) ** -25)}"
+    below, above = intsolve.solve(equation, (0.5, 0.625)), intsolve.solve(equation, (0.625, 0.75))
+    constrained = intsolve.solve(equation, (0.5, 0.75), constraints="x^2 > 0.390625")
+    assert below.certified and above.certified and constrained.certified
+    assert (len(below), len(above), len(constrained)) == (side < 0, side > 0, side > 0)

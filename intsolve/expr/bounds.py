@@ -46,6 +46,12 @@ class Bounds:
     def __len__(self) -> int:
         return len(self.lo)
 
+    def of_rows(self, rows: np.ndarray | int) -> "Bounds":
+        """Those of some rows of parameters. Bounds that differ by row have shape (rows, n)."""
+        if self.lo.ndim == 1:
+            return self
+        return Bounds(self.lo[rows], self.hi[rows], self.inner_lo[rows], self.inner_hi[rows])
+
 
 class End(NamedTuple):
     """One end of a range: an enclosure of it, and its exact value if that is known."""

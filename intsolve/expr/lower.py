@@ -21,6 +21,7 @@ from intsolve.interval.array import PI, enclose
 MAX_COPIED_TERMS = 200  # A longer sum that is used twice stays one shared node.
 MAX_FACTORS = 12  # A longer product is not sorted again for each new factor.
 MAX_POWER = 2**20
+POSITIVE = "exp", "cosh", "expit", "ndtr", "erfc"
 
 Monomial = dict[int, int]  # The positive power of each node.
 
@@ -194,7 +195,7 @@ class Lowering:
             lo, hi = ends(coefficient)
             if isinstance(coefficient, Enclosure) and lo <= 0 <= hi:
                 return self.node(a)
-            return k
+            return self._without_positive_factors(k)
         monomials = [self.factors(k) for k in a.terms]
         common = {k: power for k in monomials[0] if (power := min(m.get(k, 0) for m in monomials))}
         if not common:
@@ -203,7 +204,14 @@ class Lowering:
         for monomial, coefficient in zip(monomials, a.terms.values(), strict=True):
             left = {k: p - common.get(k, 0) for k, p in monomial.items() if p > common.get(k, 0)}
             rest = self.add(rest, Sum({self.product(left): coefficient}) if left else Sum({}, coefficient))
-        return self.node(self.multiply(Sum({self.product(common): 1}), rest))
+        factored = self.node(self.multiply(Sum({self.product(common): 1}), rest))
+        return self._without_positive_factors(factored)
+
+    def _without_positive_factors(self, k: int) -> int:
+        """They cannot vanish, but they can underflow, and then no root of the other factors is proved."""
+        powers = self.factors(k)
+        rest = {a: power for a, power in powers.items() if self.graph.nodes[a].op not in POSITIVE}
+        return self.product(rest) if 0 < len(rest) < len(powers) else k
 
 
 def _all_doubles(a: Sum) -> bool:

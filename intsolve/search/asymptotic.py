@@ -6,6 +6,7 @@ times a member of some interval. In a sum the lowest order leads, so 1/u - 1/u**
 u**-2 * [-1, delta - 1], which is not zero.
 """
 
+import itertools
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,12 +14,15 @@ import numpy as np
 
 from intsolve.expr.layout import LEAF, LINEAR
 from intsolve.interval.array import Interval, apply
-from intsolve.interval.inline import Floats
+from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.library import CODES
 from intsolve.search.boxes import rows_of
 from intsolve.search.job import Flags, Job
 
 MAX_EFFORT = 20_000  # Edges of the tape, over all sweeps. Each costs some array operations.
+LARGE = 1e3
+DIRECTIONS = 1000  # Cells that cover the directions to infinity from one box,
+MAX_CELLS = 10**6  # and from all boxes, times the edges.
 LOG_ORDER = Fraction(1, 64)  # A logarithm grows more slowly than this power,
 EXP_ORDER = 32  # and an exponential decays faster than this one.
 NAMES = {code: name for name, code in CODES.items()}
@@ -37,8 +41,8 @@ def excluded(job: Job, boxes: Floats) -> Flags:
     if not len(boxes) or not sweeps:
         return gone
     plain = node_ranges(job, boxes)
-    pivots = [(k, 1, plain[k].contains(0.0) | (abs(plain[k]).hi < 1e-3)) for k in _denominators(job)]
-    pivots += [(j, -1, abs(plain[j]).lo > 1e3) for j in range(job.tape.n)]
+    pivots = [(k, 1, plain[k].contains(0.0) | (abs(plain[k]).hi < 1 / LARGE)) for k in _denominators(job)]
+    pivots += [(j, -1, abs(plain[j]).lo > LARGE) for j in range(job.tape.n)]
     for k, order, near in [pivot for pivot in pivots if pivot[2].any()][:sweeps]:
         chosen = np.flatnonzero(near & ~gone)
         reach = abs(plain[k][chosen])
@@ -46,16 +50,43 @@ def excluded(job: Job, boxes: Floats) -> Flags:
         both = np.ones(len(chosen), bool)
         for sign, occurs in (1.0, plain[k].hi > 0), (-1.0, plain[k].lo < 0):
             if occurs[chosen].any():
-                terms = _Sweep(job, boxes[chosen], u).run(k, Term(Fraction(order), Interval(sign)))
-                may_vanish = [terms[i].size.contains(0.0) for i in job.tape.output[: job.tape.m]]
-                both &= ~occurs[chosen] | ~np.all(np.broadcast_arrays(*may_vanish, both | True), axis=0)
+                none = _Sweep(job, boxes[chosen], u).excludes({k: Term(Fraction(order), Interval(sign))})
+                both &= ~occurs[chosen] | none
         gone[chosen] = both
+    lo, hi = job.lo(boxes), job.hi(boxes)
+    distant = np.maximum(lo, -hi) > LARGE
+    large = (distant | np.isinf(lo) | np.isinf(hi)) & (distant.any(axis=1) & ~gone)[:, None]
+    for pattern in np.unique(large[large.sum(axis=1) > 1], axis=0)[:sweeps]:
+        chosen = np.flatnonzero((large == pattern).all(axis=1))
+        gone[chosen] = _excluded_in_every_direction(job, boxes[chosen], np.flatnonzero(pattern))
     return gone
+
+
+def _excluded_in_every_direction(job: Job, boxes: Floats, unknowns: Ints) -> Flags:
+    """For several large unknowns. With 1 / u the size of the largest, they are t / u for t on a unit cube."""
+    count = len(unknowns)
+    allowed = min(DIRECTIONS, MAX_CELLS // (len(boxes) * (len(job.tape.arg) + 1))) // (2 * count)
+    if not allowed:
+        return np.zeros(len(boxes), bool)
+    slices = int(allowed ** (1 / (count - 1)))
+    cuts = np.linspace(-1.0, 1.0, slices + 1)
+    cells = np.array([*itertools.product(range(slices), repeat=count - 1)])
+    faces = [(j, sign) for j in range(count) for sign in (-1.0, 1.0)]
+    least, most = (
+        np.vstack([np.insert(cuts[cells + end], *face, axis=1) for face in faces]) for end in (0, 1)
+    )
+    lo, hi = job.lo(boxes)[:, None, unknowns], job.hi(boxes)[:, None, unknowns]
+    least, most = np.maximum(least, np.where(lo < 0, -1.0, 0.0)), np.minimum(most, np.where(hi > 0, 1.0, 0.0))
+    box, cell = np.nonzero((least <= most).all(axis=2))  # Each t has a sign that its unknown has.
+    t, nearest = Interval(least[box, cell], most[box, cell]), np.maximum(lo, -hi).max(axis=(1, 2))
+    sweep = _Sweep(job, boxes[box], (1 / Interval(nearest[box])).hull(0.0))
+    open_ = ~sweep.excludes({int(j): Term(Fraction(-1), t[:, i]) for i, j in enumerate(unknowns)})
+    return np.bincount(box[open_], minlength=len(boxes)) == 0
 
 
 def node_ranges(job: Job, boxes: Floats) -> list[Interval]:
     """The range of each node, where it is defined, on each box."""
-    return [term.size for term in _Sweep(job, boxes, Interval(1.0)).run(-1, None)]
+    return [term.size for term in _Sweep(job, boxes, Interval(1.0)).run({})]
 
 
 def _exponent(job: Job, k: int) -> Fraction | None:
@@ -90,11 +121,18 @@ class _Sweep:
     def __init__(self, job: Job, boxes: Floats, u: Interval) -> None:
         self.job, self.boxes, self.u = job, boxes, u
 
-    def run(self, pivot: int, value: Term | None) -> list[Term]:
+    def run(self, given: dict[int, Term]) -> list[Term]:
         terms: list[Term] = []
         for k in range(self.job.tape.nodes):
-            terms.append(value if value and k == pivot else self._node(k, terms))
+            terms.append(given[k] if k in given else self._node(k, terms))
         return terms
+
+    def excludes(self, given: dict[int, Term]) -> Flags:
+        """On which boxes some equation is not zero, if these nodes are as `given`."""
+        terms, tape, none = self.run(given), self.job.tape, np.zeros(len(self.boxes), bool)
+        for k in tape.output[: tape.m]:
+            none |= ~terms[k].size.contains(0.0)
+        return none
 
     def _at(self, term: Term, order: Fraction = Fraction(0)) -> Interval:
         """The size of `term` when it is written with another order."""

@@ -12,7 +12,7 @@ import numpy as np
 from intsolve.expr.layout import DIV, LINEAR, MUL
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats, Ints
-from intsolve.search.asymptotic import node_ranges
+from intsolve.search.asymptotic import LARGE, excluded, node_ranges
 from intsolve.search.job import Job
 
 MAX_EDGES = 20_000  # Each costs some array operations.
@@ -30,7 +30,10 @@ class Form(NamedTuple):
 
 
 def confine(job: Job, boxes: Floats) -> Floats:
-    """The boxes, with infinite sides made finite where this can be done without losing a solution."""
+    """The boxes less empty tails, and with infinite sides made finite where no solution is lost by it."""
+    distant = (np.maximum(job.lo(boxes), -job.hi(boxes)) > LARGE).any(axis=1)
+    if 0 < distant.sum() * len(job.tape.arg) <= MAX_WORK / 100:
+        boxes = np.concatenate([boxes[~distant], boxes[distant][~excluded(job, boxes[distant])]])
     infinite = np.isinf(job.lo(boxes)) | np.isinf(job.hi(boxes))
     # Propagation bounds one unknown by itself.
     chosen, unknowns = np.flatnonzero(infinite.sum(axis=1) > 1), np.flatnonzero(infinite.any(axis=0))

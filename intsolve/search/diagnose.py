@@ -62,11 +62,13 @@ def explain_cover(job: Job, boxes: Floats, otherwise: Reason = Reason.CONTINUUM)
     )
 
 
-def explain_clusters(job: Job, boxes: Floats, guesses: Floats | None = None) -> tuple[Ints, Floats, Flags]:
+def explain_clusters(
+    job: Job, boxes: Floats, guesses: Floats | None = None, shown: Flags = False
+) -> tuple[Ints, Floats, Flags]:
     """The reason for each small undecided box, a good point in it, and whether to call it a root.
 
     Beside a pole or a jump, the range of f holds zero whether or not f vanishes. There a box is
-    called a root only if it has a part where f is regular and may vanish.
+    called a root only if it has a part where f is regular and may vanish, or is `shown` to be one.
     """
     m, lo, hi = job.tape.m, job.lo(boxes), job.hi(boxes)
     whole = job.inspect(boxes)
@@ -80,7 +82,7 @@ def explain_clusters(job: Job, boxes: Floats, guesses: Floats | None = None) -> 
         x = np.where(inside[:, None] & (np.abs(x - guess) > 1e-6 * (hi - lo)), guess, x)
     at_x = job.inspect(_narrowed(job, boxes, x))
     lost = at_x.out_of_range[:, _needed(job)].any(axis=1)
-    is_root = hit | ((level <= EDGE) & ~lost)
+    is_root = shown | hit | ((level <= EDGE) & ~lost)
     for corner in lo, hi:
         report = job.inspect(_narrowed(job, boxes, corner))
         # A switch between two pieces that agree is a jump in name only.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from intsolve.interval.fast import BIG
+from intsolve.interval.fast import BIG, MAX
 from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.kernel import helper, kernel
 
@@ -47,7 +47,7 @@ def components(lo: Floats, hi: Floats, rows: Ints) -> Ints:
         return np.zeros(count, np.int64)
     # Rounded sums are monotone, so the shadows of touching boxes overlap. The weights are unequal
     # so that symmetric roots cast different shadows.
-    lo_end, hi_end = np.clip(lo, -BIG, BIG), np.clip(hi, -BIG, BIG)
+    lo_end, hi_end = np.clip(0.25 * lo, -0.25 * MAX, 0.25 * MAX), np.clip(0.25 * hi, -0.25 * MAX, 0.25 * MAX)
     spread = np.maximum(hi_end.max(axis=0) - lo_end.min(axis=0), 1e-6 * np.abs(hi_end).max(axis=0))
     weights = (2.0 + np.sin(np.arange(n))) / np.maximum(spread, 1e-200)
     shadows = (np.stack([lo_end, hi_end]) * weights).cumsum(axis=2)[:, :, -1]

@@ -21,15 +21,9 @@ CHUNK = 2**16  # Rows times unknowns.
 REVISIONS = 3  # Lanes that hold different rows would all wait for the slowest to reach its fixed point.
 
 
-def of_rows(bounds: Bounds, rows: Ints | int) -> Bounds:
-    if bounds.lo.ndim == 1:
-        return bounds
-    return Bounds(bounds.lo[rows], bounds.hi[rows], bounds.inner_lo[rows], bounds.inner_hi[rows])
-
-
 def untouched(bounds: Bounds, rows: Ints, reason: Reason) -> Regions:
     """The whole bounds of these rows, as unresolved boxes."""
-    own, shape = of_rows(bounds, rows), (len(rows), bounds.lo.shape[-1])
+    own, shape = bounds.of_rows(rows), (len(rows), bounds.lo.shape[-1])
     return Regions(np.full(shape, own.lo), np.full(shape, own.hi), rows, np.full(len(rows), code(reason)))
 
 
@@ -111,7 +105,7 @@ class Rows:
         return self._joined(earlier, parts, waiting[:done], limits)
 
     def _search_chunk(self, rows: Ints, start: Frontier, limits: Limits, explorer: Explorer) -> Findings:
-        job = Job(self.system, self.tape, of_rows(self.bounds, rows), self.table[rows], xtol=self.xtol)
+        job = Job(self.system, self.tape, self.bounds.of_rows(rows), self.table[rows], xtol=self.xtol)
         job.task.row_limit = self.row_limit
         if len(rows) >= WIDTH:
             job.task.tuning.revisions = REVISIONS

@@ -1,5 +1,6 @@
 """No step of the search, and no whole search, loses a planted root or calls two of them one."""
 
+import math
 import os
 import random
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from planted_steps import LATE_STEPS, STEPS, Block
 from planted_systems import Planted, systems
-from planted_terms import ARITY, holds
+from planted_terms import ARITY, below, holds
 
 import intsolve
 from intsolve.expr.bounds import Bounds
@@ -63,10 +64,8 @@ def test_each_late_step_alone_keeps_the_roots(planted):
         list(step(block))
 
 
-def searched(planted):
+def searched(planted, rng, lo, hi):
     """Solve, within limits drawn at random. With parameters, the planted row stands among others."""
-    rng = random.Random(planted.recipe[0])
-    lo, hi = planted.box(rng, planted.roots, scale=rng.choice([1e-6, 0.3, 3.0]))
     problem = intsolve.Problem.from_system(planted.system, Bounds(lo, hi, lo, hi))
     options = {"max_boxes": rng.choice([7, 300, 3000, 3000]), "threads": rng.choice([1, 1, 1, 3])}
     options |= rng.choice([{}] * 6 + [{"xtol": 1e-3}, {"max_roots": 1}])
@@ -91,9 +90,16 @@ def roots_in(boxes, roots):
 @sized(100, 2000)
 @given(systems())
 def test_the_whole_search_keeps_the_roots(planted):
-    found = searched(planted)
+    rng = random.Random(planted.recipe[0])
+    lo, hi = planted.box(rng, planted.roots, scale=rng.choice([1e-6, 0.3, 3.0]))
+    if rng.random() < 0.2:  # The first root is put just outside.
+        x = planted.roots[0][-1]
+        hi[-1] = below(x) if below(x) < x else math.nextafter(x, -math.inf)
+        lo[-1] = min(lo[-1], hi[-1])
+    found, within = searched(planted, rng, lo, hi), np.array([holds(lo, hi, root) for root in planted.roots])
     rows, left = roots_in(found.boxes, planted.roots), roots_in(found.unresolved, planted.roots)
-    assert (rows.any(axis=0) | left.any(axis=0)).all(), "lost a root"
+    assert (rows.any(axis=0) | left.any(axis=0))[within].all(), "lost a root"
+    assert not (found.certified and rows[:, ~within].any()), "a root outside the bounds is counted"
     assert (rows[found.unique].sum(axis=1) <= 1).all(), "two roots are called one"
     assert (rows[found.unique].sum(axis=0) <= 1).all(), "one root is called two"
     assert found.boxes.contains(found.x).all()
