@@ -1,6 +1,6 @@
 """The comparisons of Bellavia, Magheri and Miani (2011) and Brayton (2011), and the cost of a long horizon.
 
-Usage: python benchmarks/forward_papers.py [--small] [bellavia] [brayton] [terminal] [scaling]
+Usage: python benchmarks/forward_papers.py [--small] [scaling] [bellavia] [brayton] [terminal]
 """
 
 import argparse
@@ -47,7 +47,6 @@ def bellavia(small):
         "frozen, forcing 0.5": {"forcing": 0.5},
         "frozen, forcing 0.001": {"forcing": 0.001},
         "frozen, Eisenstat-Walker": {"forcing": "eisenstat-walker"},
-        "lags only, frozen": {"leads": 0},
         "diagonal, frozen": {"preconditioner": "diagonal"},
     }
     methods = {
@@ -64,9 +63,9 @@ def bellavia(small):
     for name, method in ({"default": NewtonGMRES()} | methods).items():
         options = {"method": method, "periods": periods, "homotopy": name == "default", "tol": 1e-6}
         options["max_iterations"] = None if name == "default" else 20
-        row(
-            name, [cell(describe, experiment.simulate, shocks={"z": [size] * 9}, **options) for size in sizes]
-        )
+        tried = sizes[:2] if method.preconditioner == "diagonal" else sizes  # The rest take minutes.
+        cells = [cell(describe, experiment.simulate, shocks={"z": [size] * 9}, **options) for size in tried]
+        row(name, cells + [""] * (len(sizes) - len(tried)))
 
 
 def brayton(small):
@@ -88,6 +87,7 @@ def brayton(small):
         "E-QNewton, identity": EQNewton(initial="identity"),
         "E-QNewton, first-order expectations": EQNewton(expectations="first-order"),
         "Fair-Taylor, damping 0.5": FairTaylor(damping=0.5),
+        "Fair-Taylor, first-order expectations": FairTaylor(expectations="first-order"),
         "Newton-GMRES": NewtonGMRES(),
     }
 
@@ -131,7 +131,7 @@ def cost(periods):
 
 
 def scaling(small):
-    """Each horizon in a new process, so that its peak memory is its own."""
+    """Each horizon in a new process, which inherits this one's peak memory: so this part goes first."""
     heading("Periods", ["Time", "Per period", "Added peak memory"])
     for periods in [] if small else [2_000, 20_000, 200_000]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
@@ -143,7 +143,7 @@ def scaling(small):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bellavia, brayton, terminal, scaling)}
+    parts = {part.__name__: part for part in (scaling, bellavia, brayton, terminal)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--small", action="store_true", help="only show that it runs")
