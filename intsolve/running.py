@@ -17,7 +17,6 @@ from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
 from intsolve.question import Question
-from intsolve.search.cluster import Cluster
 from intsolve.search.driver import in_process, load_kernels
 from intsolve.search.enclosures import Enclosures
 from intsolve.search.findings import Findings
@@ -70,6 +69,8 @@ class Run:
         load_kernels()  # Before the clock starts, and while Ctrl-C still acts at once.
         if executor is None:
             return lambda start, limits: rows.search(start, limits, in_process)
+        from intsolve.search.cluster import Cluster
+
         return lambda start, limits: rows.search(
             start, limits, Cluster(executor, limits.threads if self.threads else 1), SHARED_CHUNKS
         )

@@ -137,6 +137,16 @@ def test_many_rows_in_steps(limit, monkeypatch, tmp_path):
     assert_same_roots(Problem(tilted, [(-1, 1)] * 2).resume(first[70]), full[70])
 
 
+def test_rows_that_never_finish_do_not_starve_a_search_that_keeps_stopping(monkeypatch):
+    monkeypatch.setattr(rowwise, "CHUNK", 1)
+    problem, limits = Problem("sin(a*x)", {"x": (1, 4)}), {"max_boxes": 3000, "max_boxes_per_row": 100}
+    found = quietly(problem.solve_many, {"a": [1e9] * 40 + [1.0] * 60}, **limits)
+    assert not found.certified.all(where=np.arange(100) >= 40)
+    for _ in range(5):
+        found = quietly(problem.resume, found, **limits)
+    assert found.certified.tolist() == [False] * 40 + [True] * 60
+
+
 def test_max_roots_is_on_all_rows_together(monkeypatch):
     monkeypatch.setattr(rowwise, "CHUNK", 1)
     problem = Problem(tilted, [(-3, 3)] * 2)

@@ -11,7 +11,7 @@ from intsolve.search.certify import certify
 from intsolve.search.confine import confine
 from intsolve.search.crew import Harvest, explore
 from intsolve.search.findings import Findings, Frontier, Reason, Regions, code
-from intsolve.search.frontier import to_boxes, to_frontier
+from intsolve.search.frontier import to_boxes, to_frontier, was_spent
 from intsolve.search.haste import settle_in_time
 from intsolve.search.job import Job, box_cost
 from intsolve.search.limits import Limits
@@ -61,8 +61,12 @@ def search_on(job: Job, frontier: Frontier, limits: Limits, explorer: Explorer) 
     limits.finished = 1.0 - float(boxes[:, SHARE].sum())
     # Rows with a limit each share no budget for the tails, with which one could starve the others.
     rationed = not job.task.row_limit
-    budget = float(frontier.budget.max()) if rationed else np.inf
+    budget = float(frontier.budget.max()) if rationed and not was_spent(frontier).any() else np.inf
     return _Search(job, limits, explorer, left).run(boxes, frontier.horizon.min(), budget, rationed)
+
+
+def _marked(boxes: Floats, reason: float) -> Floats:
+    return boxes.compress(boxes[:, REASON] == reason, axis=0)  # Faster than indexing, on narrow rows.
 
 
 class _Search:
@@ -100,7 +104,7 @@ class _Search:
     def _count_roots(self) -> None:
         """Explorers count proofs, but a root on a cut is proved twice."""
         self.left = [left := np.concatenate(self.left)]
-        labels = self.job.groups(left[left[:, REASON] == PROVED])
+        labels = self.job.groups(_marked(left, PROVED))
         self.limits.roots = self.roots_elsewhere + int(labels.max(initial=-1)) + 1
 
     def _stage(self, boxes: Floats) -> Floats:
@@ -109,10 +113,10 @@ class _Search:
         while len(boxes) and (budget := self.last - limits.processed) >= 1 and not limits.reached():
             harvest = self.explorer(self.job, boxes, limits, budget, self._show)
             out, boxes = (np.concatenate([boxes[:0], *part]) for part in (harvest.left, harvest.pending))
-            far = out[out[:, REASON] == FAR]
+            far = _marked(out, FAR)
             far[:, REASON], far[:, SHARE] = 0.0, 0.0
             self.far = np.concatenate([self.far, far])
-            self.left.append(out[out[:, REASON] != FAR])
+            self.left.append(out[out[:, REASON] != FAR] if len(far) else out)
             if limits.roots >= limits.max_roots:
                 self._count_roots()
         return boxes
@@ -120,7 +124,7 @@ class _Search:
     def _show(self, harvest: Harvest) -> None:
         def findings() -> Findings:
             out = np.concatenate(self.left + harvest.left)
-            waiting = np.concatenate([self.far, out[out[:, REASON] == FAR], *harvest.pending])
+            waiting = np.concatenate([self.far, _marked(out, FAR), *harvest.pending])
             return self._findings(out, waiting, Reason.INTERRUPT, final=False)
 
         if any(map(len, harvest.pending)):
@@ -128,7 +132,7 @@ class _Search:
 
     def _findings(self, out: Floats, waiting: Floats, stop: Reason, final: bool) -> Findings:
         job, limits, budget = self.job, self.limits, max(self.last - self.limits.processed, 0.0)
-        proved, undecided, spent = (out[out[:, REASON] == reason] for reason in (PROVED, SETTLED, SPENT))
+        proved, undecided, spent = (_marked(out, reason) for reason in (PROVED, SETTLED, SPENT))
         survivors = np.concatenate([proved, second_look(job, undecided, limits) if final else undecided])
         roots, unresolved, unsettled = settle_in_time(job, survivors, limits, final)
         stopped = [job.regions(waiting, code(stop)), job.regions(spent, code(Reason.LIMIT)), unsettled]
@@ -141,6 +145,4 @@ class _Search:
         if not final or limits.reached():  # With more time, these would be looked at closely.
             unfinished[rows_of(undecided)] = True
         frontier = to_frontier(job, [np.concatenate([spent, waiting]), proved, undecided], unfinished, budget)
-        unresolved = Regions.join([unresolved, *stopped])
-        unresolved = unresolved[np.argsort(unresolved.row, kind="stable")]
-        return Findings(roots, unresolved, limits.processed, frontier)
+        return Findings(roots, Regions.join([unresolved, *stopped]).by_row(), limits.processed, frontier)

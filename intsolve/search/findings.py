@@ -56,6 +56,10 @@ class Regions:
     def __getitem__(self, index: Any) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
+    def by_row(self) -> Self:
+        ordered = (self.row[:-1] <= self.row[1:]).all()
+        return self if ordered else self[np.argsort(self.row, kind="stable")]
+
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         filled = [part for part in parts if len(part)] or parts[:1]

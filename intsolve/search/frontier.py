@@ -14,19 +14,24 @@ from intsolve.expr.layout import Tape
 from intsolve.interval.inline import Floats
 from intsolve.search import boxes as marks
 from intsolve.search.asymptotic import NAMES
-from intsolve.search.boxes import EXTRA, REASON, SHARE, pack, rows_of
+from intsolve.search.boxes import EXTRA, REASON, ROW, SHARE, pack, rows_of
 from intsolve.search.findings import Frontier, Reason, Regions, code
 from intsolve.search.job import Flags, Job
 
 KINDS = WAITING, PROVED, UNDECIDED = code(Reason.LIMIT), code(Reason.PROVED), code(Reason.UNCHECKED)
 
 
-def frontier_from(boxes: Regions, share: float = 0.0, pile: float = 0.0) -> Frontier:
+def frontier_from(boxes: Regions, share: float = 0.0, pile: float = 0.0, factors: int = 0) -> Frontier:
     """These boxes, whose reasons are KINDS, on no branch of any product."""
     k = len(boxes)
-    shares, piles, horizons, budgets = np.broadcast_to([[share], [pile], [0.0], [np.inf]], (4, k))
-    zero = np.zeros((k, 0), bool)
+    shares, piles, horizons, budgets = (np.full(k, float(x)) for x in (share, pile, 0, np.inf))
+    zero = np.zeros((k, factors), bool)
     return Frontier(boxes.lo, boxes.hi, boxes.row, boxes.reason, shares, piles, horizons, budgets, zero)
+
+
+def was_spent(frontier: Frontier) -> Flags:
+    """Which boxes are of a row that had used up its own limit. It starts again from the first horizon."""
+    return (frontier.horizon == 0) & (frontier.budget == 0)
 
 
 def factors_of(tape: Tape) -> str:
@@ -50,14 +55,19 @@ def _factors(tape: Tape, boxes: Floats) -> tuple[Floats, Floats]:
 
 def to_frontier(job: Job, by_kind: Sequence[Floats], unfinished: Flags, budget: float) -> Frontier:
     """The boxes of the `unfinished` rows, from a list for each of the KINDS."""
-    lists = [boxes[unfinished[rows_of(boxes)]] for boxes in by_kind]
-    boxes, kinds = np.concatenate(lists), np.repeat(KINDS, [*map(len, lists)])
-    order = np.argsort(rows_of(boxes), kind="stable")
-    boxes, kinds = boxes[order], kinds[order]
+    if not unfinished.any():
+        return frontier_from(job.regions(by_kind[0][:0], WAITING), factors=job.tape.width - job.tape.n)
+    boxes, kinds = np.concatenate(by_kind), np.repeat(KINDS, [*map(len, by_kind)])
+    if len(unfinished) > 1:
+        kept = np.flatnonzero(unfinished[rows_of(boxes)])
+        kept = kept[np.argsort(boxes[kept, ROW], kind="stable")]
+        boxes, kinds = boxes[kept], kinds[kept]
     rows, (lo, hi) = rows_of(boxes), _factors(job.tape, boxes)
     share = np.minimum(boxes[:, SHARE] * len(job.table), 1.0) * (kinds == WAITING)
     zero = (lo == 0) & (hi == 0) & (kinds != PROVED)[:, None]  # A proof is of the whole box.
-    hints = share, job.task.pile[rows], np.full(len(rows), job.task.horizon), np.full(len(rows), budget), zero
+    spent = job.task.spent[rows] > job.task.row_limit
+    horizons, budgets = np.where(spent, 0.0, job.task.horizon), np.where(spent, 0.0, budget)
+    hints = share, job.task.pile[rows], horizons, budgets, zero
     return Frontier(job.lo(boxes), job.hi(boxes), rows, kinds, *hints)
 
 

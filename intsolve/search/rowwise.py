@@ -13,7 +13,7 @@ from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.lanes import WIDTH
 from intsolve.search.driver import Explorer, search_on
 from intsolve.search.findings import Findings, Frontier, Reason, Regions, Roots, code
-from intsolve.search.frontier import WAITING, factors_of, frontier_from
+from intsolve.search.frontier import WAITING, factors_of, frontier_from, was_spent
 from intsolve.search.job import Job
 from intsolve.search.limits import Limits
 
@@ -57,13 +57,23 @@ def one_row(findings: Findings, row: int) -> Findings:
     return replace(_changed(own, lambda boxes: replace(boxes, row=boxes.row - row)), processed=0)
 
 
-def _sorted(parts: list[Any]) -> Any:
-    boxes = type(parts[0]).join(parts)
-    return boxes if (boxes.row[:-1] <= boxes.row[1:]).all() else boxes[np.argsort(boxes.row, kind="stable")]
+def _among(boxes: Any, rows: Ints) -> Any:
+    near = _between(boxes, rows[0], rows[-1])
+    return near[np.isin(near.row, rows)]
+
+
+def _lots(frontier: Frontier, size: int) -> list[Ints]:
+    """The unfinished rows, in ascending lots.
+
+    Those that have used up a row limit come last, or a search that keeps being stopped might never pass them.
+    """
+    spent = was_spent(frontier)
+    both = (np.flatnonzero(np.bincount(frontier.row[chosen])) for chosen in (~spent, spent))
+    return [rows[first : first + size] for rows in both for first in range(0, len(rows), size)]
 
 
 class Rows:
-    """The search of a table, from some `earlier` findings on. A `row_limit` of 0 is none."""
+    """The search of a table of parameters, which for `solve` is one empty row. A `row_limit` of 0 is none."""
 
     def __init__(
         self, system: System, tape: Tape, bounds: Bounds, table: Floats, xtol: float, row_limit: int
@@ -80,29 +90,34 @@ class Rows:
             # A box that forgets its branch stands for more solutions, not fewer.
             frontier = replace(frontier, zero=np.zeros(shape, bool))
         earlier, parts = replace(earlier, frontier=frontier, factors=factors), list[Findings]()
-        waiting = frontier.row[np.diff(frontier.row, prepend=-1) > 0]
-        size, done, rows = max(chunks * CHUNK // self.tape.n, 64), 0, waiting[:0]
+        lots = _lots(frontier, max(chunks * CHUNK // self.tape.n, 64))
+        waiting, rows = sum(map(len, lots)), frontier.row[:0]
 
         def placed(part: Findings) -> Findings:
+            if len(rows) == len(self.table):
+                return part
             return _changed(part, lambda boxes: replace(boxes, row=rows[boxes.row]))
 
         if report := limits.report:
             limits.report = lambda share, roots: report(
-                1 - (len(waiting) - done - share * len(rows)) / len(self.table), roots
+                1 - (waiting - share * len(rows)) / len(self.table), roots
             )
         if save := limits.save:
             limits.save = lambda part: save(
-                lambda: self._joined(earlier, [*parts, placed(part())], waiting[: done + len(rows)], limits)
+                lambda: self._joined(earlier, [*parts, placed(part())], lots, limits)
             )
         limits.roots = len(earlier.roots)
-        while done < len(waiting) and not limits.reached():
-            rows = waiting[done : done + size]
-            elsewhere = limits.roots - int(np.isin(_between(earlier.roots, *rows[[0, -1]]).row, rows).sum())
-            limits.roots, start = elsewhere, _between(frontier, *rows[[0, -1]])
-            start = replace(start, row=np.searchsorted(rows, start.row))
+        for rows in lots:
+            if limits.reached():
+                break
+            elsewhere, start = 0, frontier
+            if len(rows) < len(self.table):
+                elsewhere, start = limits.roots - len(_among(earlier.roots, rows)), _among(frontier, rows)
+                start = replace(start, row=np.searchsorted(rows, start.row))
+            limits.roots = elsewhere
             parts.append(placed(self._search_chunk(rows, start, limits, explorer)))
-            limits.roots, done = elsewhere + len(parts[-1].roots), done + len(rows)
-        return self._joined(earlier, parts, waiting[:done], limits)
+            limits.roots, waiting = elsewhere + len(parts[-1].roots), waiting - len(rows)
+        return self._joined(earlier, parts, lots, limits)
 
     def _search_chunk(self, rows: Ints, start: Frontier, limits: Limits, explorer: Explorer) -> Findings:
         job = Job(self.system, self.tape, self.bounds.of_rows(rows), self.table[rows], xtol=self.xtol)
@@ -111,9 +126,12 @@ class Rows:
             job.task.tuning.revisions = REVISIONS
         return search_on(job, start, limits, explorer)
 
-    def _joined(self, earlier: Findings, parts: list[Findings], searched: Ints, limits: Limits) -> Findings:
-        """The `parts` for the rows that have been `searched`, and what was known `earlier` of the others."""
-        last, others = searched[-1] if len(searched) else -1, []
+    def _joined(self, earlier: Findings, parts: list[Findings], lots: list[Ints], limits: Limits) -> Findings:
+        """The `parts` for the first few `lots` of rows, and what was known `earlier` of the other rows."""
+        searched = np.concatenate([earlier.roots.row[:0], *lots[: len(parts)]])
+        if len(parts) == 1 and len(searched) == len(self.table):
+            return replace(parts[0], factors=earlier.factors)
+        last, others = searched.max(initial=-1), []
         if len(searched) <= last:
             skipped = np.ones(len(self.table), bool)
             skipped[searched], skipped[last:] = False, False
@@ -124,8 +142,8 @@ class Rows:
             stopped = (reasons == code(Reason.LIMIT)) | (reasons == code(Reason.INTERRUPT))
             reasons = np.where(stopped, code(limits.reached() or Reason.INTERRUPT), reasons)
             others.append(replace(rest, unresolved=replace(rest.unresolved, reason=reasons)))
-        roots, unresolved, frontier = (
-            _sorted([getattr(part, name) for part in parts + others])
-            for name in ("roots", "unresolved", "frontier")
-        )
+        parts = parts + others
+        roots = Roots.join([part.roots for part in parts]).by_row()
+        unresolved = Regions.join([part.unresolved for part in parts]).by_row()
+        frontier = Frontier.join([part.frontier for part in parts if part.frontier is not None]).by_row()
         return Findings(roots, unresolved, limits.processed, frontier, earlier.factors)
