@@ -118,7 +118,7 @@ def main():
     parser.add_argument("names", nargs="*")
     parser.add_argument("--limit", type=float, default=120, help="seconds for one solve by Dynare")
     parser.add_argument("--dynare", default="/usr/lib/dynare/matlab", help="Dynare's matlab folder")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     files = sorted(f for f in options.folder.rglob("*.mod") if f.stem.startswith(tuple(options.names) or ""))
     if not files or not shutil.which("octave-cli") or not Path(options.dynare).is_dir():
         parser.error("This needs .mod files in the folder, octave-cli, and Dynare (see --dynare).")
