@@ -70,7 +70,7 @@ def vectors():
 
 
 def threads():
-    for name, text in {"katsura-12": families.katsura(12), "kuramoto-7": families.kuramoto(7)}.items():
+    for name, text in {"katsura-8": families.katsura(8), "kuramoto-5": families.kuramoto(5)}.items():
         solve = families.read(text).solve
         one, two = (best_of(3, solve, threads=count)[0] for count in (1, 2))
         print(f"{name}: {one:.2f} s on one thread, {two:.2f} s on two, ratio {one / two:.2f}")
