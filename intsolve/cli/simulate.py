@@ -13,6 +13,7 @@ from intsolve.formats.mod import read_mod
 from intsolve.forward import Path, SolveError
 from intsolve.forward.symbols import unknown_name
 from intsolve.plot.series import paths
+from intsolve.running import Interrupted
 from intsolve.tables import named_columns
 
 SHOWN_NOTICES = 10
@@ -42,6 +43,12 @@ def run(options: Namespace) -> Report:
         place = {"equation": error.equation, "period": error.period}
         failure = {"converged": False} | place | _document(error.path, options.variables, skipped)
         return Report(f"Not converged. {error}", complete=False, interrupted=False, document=lambda: failure)
+    except Interrupted as stop:
+        partial = _document(stop.partial, options.variables, skipped)
+        summary = (
+            f"Interrupted at a residual of {stop.partial.residual:.1e}. Only --json has the last iterate."
+        )
+        return Report(summary, complete=False, interrupted=True, document=lambda: partial)
     names = options.variables
     series = _series(path, names)
     return Report(

@@ -1,9 +1,10 @@
 """A model with its horizon, shocks, and initial and terminal conditions."""
 
+import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -34,9 +35,7 @@ class Conditions:
     """The data of an experiment. Each array has a column a series."""
 
     history: np.ndarray  # A row for each lag, the oldest first.
-    final: (
-        np.ndarray
-    )  # What follows the last period. It is also the guess, and the unshocked exogenous values.
+    final: np.ndarray  # What follows the last period. Also the guess, and the unshocked exogenous values.
     steady: np.ndarray  # What steady_state(x) means in an equation.
     shocks: tuple[Shock, ...] = ()
     data: np.ndarray | None = None  # From period 1 on, if `final` does not hold for every period.
@@ -110,10 +109,12 @@ class Experiment:
         ------
         SolveError
             If no path is found. It names the equation and period, and carries the last iterate.
+        Interrupted
+            On Ctrl-C. Its `partial` is the last iterate, which can be the `guess` of another run.
         """
         chosen, run = method_of(method), _run(tol, max_iterations)
         setting, calm = self._setting(periods, shocks, terminal)
-        with Progress(progress, "simulate") as bar:
+        with self._keeping_the_iterate(chosen, setting, run), Progress(progress, "simulate") as bar:
             run.show = bar.update
             path = self._solve(chosen, setting, calm if homotopy else None, run)
         for notice in path.notices:
@@ -160,36 +161,52 @@ class Experiment:
         symbols = self.model._dynamics.symbols
         loss = Loss(symbols, setting.periods, weights, targets, discount, bounds)
         cells = instrument_of(symbols, setting, instrument, horizon)
-        self._solve(chosen, setting, calm, run)
-        with Progress(progress, "optimal policy") as bar:
+        with self._keeping_the_iterate(chosen, setting, run), Progress(progress, "optimal policy") as bar:
+            self._solve(chosen, setting, calm, run)
             return minimise(loss, cells, setting, lambda: self._solve(chosen, setting, None, run), bar.update)
 
     def _solve(self, method: Method, setting: Setting, calm: Any, run: Run) -> Path:
         """`calm` makes the table without shocks, from which a homotopy may start."""
         dynamics, start = self.model._dynamics, None if calm is None else setting.table.copy()
+        try:
+            return self._path(method, setting, run, method.solve(dynamics, setting, run))
+        except SolveError as failure:
+            if start is None or not isinstance(method, StackedMethod):
+                raise
+            error, last = failure, setting.table.copy()
+        setting.table[:] = start
+        try:
+            return self._path(method, setting, run, solve_by_homotopy(method, dynamics, setting, calm(), run))
+        except SolveError as failure:
+            setting.table[:] = last
+            raise error.extended(after=str(failure)) from None
+        except KeyboardInterrupt:  # Keep the unknowns that were reached, beside the whole shock.
+            reached = setting.inside[:, : dynamics.size].copy()
+            setting.table[:] = start
+            setting.inside[:, : dynamics.size] = reached
+            raise
 
-        def result(stack: Stack, *, converged: bool) -> Path:
-            residual = stack.largest_residual()
-            return Path(
-                dynamics.symbols, setting.inside.copy(), run, method.name, residual, converged=converged
-            )
-
+    @contextlib.contextmanager
+    def _keeping_the_iterate(self, method: Method, setting: Setting, run: Run) -> Iterator[None]:
+        """A failure or Ctrl-C carries off what is in the table, as an unconverged path."""
         with np.errstate(all="ignore"):
             try:
-                return result(method.solve(dynamics, setting, run), converged=True)
-            except SolveError as failure:
-                error, last = failure, setting.table.copy()
-            if start is not None and isinstance(method, StackedMethod):
-                setting.table[:] = start
-                try:
-                    return result(solve_by_homotopy(method, dynamics, setting, calm(), run), converged=True)
-                except SolveError as failure:
-                    error = error.extended(after=str(failure))
-            setting.table[:] = last
+                yield
+            except SolveError as error:
+                error.path = self._path(method, setting, run, None)
+                raise
+            except KeyboardInterrupt:
+                from intsolve.running import Interrupted  # It brings in the whole interval search.
+
+                raise Interrupted(self._path(method, setting, run, None)) from None
+
+    def _path(self, method: Method, setting: Setting, run: Run, solved: Stack | None) -> Path:
+        dynamics = self.model._dynamics
+        if (stack := solved) is None:
             stack = Stack(dynamics.whole, setting)
             stack.residuals(stack.read())
-            error.path = result(stack, converged=False)
-        raise error
+        table, residual = setting.inside.copy(), stack.largest_residual()
+        return Path(dynamics.symbols, table, run, method.name, residual, converged=solved is not None)
 
     def _setting(
         self, periods: int | None, shocks: Shocks | None, terminal: str | None

@@ -83,6 +83,18 @@ def _search(stack: Stack, run: Run, point: Point, step: np.ndarray, ceiling: flo
         run.work.backtracks += 1
 
 
+def _advance(stepper: Stepper, point: Point, ceiling: float) -> Point | None:
+    """The next point. If there is none, or on Ctrl-C, the table holds `point` again, and no mere trial."""
+    new = None
+    try:
+        if (step := stepper.step(point)) is not None:
+            new = _search(stepper.stack, stepper.run, point, step, ceiling)
+    finally:
+        if new is None:
+            stepper.stack.residuals(point.x)
+    return new
+
+
 def iterate(stepper: Stepper, most: int, *, line_search: bool) -> None:
     """Solve the stepper's stack in its table, or raise `SolveError`."""
     stack, run = stepper.stack, stepper.run
@@ -104,14 +116,7 @@ def iterate(stepper: Stepper, most: int, *, line_search: bool) -> None:
             break
         run.report(first, point.merit)
         run.work.iterations += 1
-        step = stepper.step(point)
-        new = (
-            None
-            if step is None
-            else _search(stack, run, point, step, max(recent) if line_search else math.inf)
-        )
-        if new is None:
-            stack.residuals(point.x)
+        if (new := _advance(stepper, point, max(recent) if line_search else math.inf)) is None:
             if not stepper.rejected():
                 raise _failure(stepper, "No step lowers the residuals.", point)
         else:

@@ -24,7 +24,7 @@ class Path:
     values : ndarray, shape (periods, len(names))
     periods : int
     converged : bool
-        False only for the path that a `SolveError` carries.
+        False only for the path that a `SolveError` or an `Interrupted` carries.
     residual : float
         The largest absolute residual of any equation in any period.
     method : str

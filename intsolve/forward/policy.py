@@ -124,8 +124,22 @@ def minimise(
     show: Callable[[float, str], None],
 ) -> Policy:
     """Gauss-Newton from the solved `setting`. `solve` solves it again, from the path that is in it."""
+    base = setting.table.copy()
+    try:
+        return _descend(loss, instrument, setting, base, solve, show)
+    finally:
+        setting.table[:] = base  # So a failure or Ctrl-C leaves the best policy so far, and no mere trial.
 
-    def after(base: np.ndarray, change: np.ndarray) -> Outcome:
+
+def _descend(
+    loss: Loss,
+    instrument: np.ndarray,
+    setting: Setting,
+    base: np.ndarray,
+    solve: Callable[[], Path],
+    show: Callable[[float, str], None],
+) -> Policy:
+    def after(change: np.ndarray) -> Outcome:
         setting.table[:] = base
         instrument[:] += change
         solve()
@@ -134,18 +148,18 @@ def minimise(
     now = loss.outcome(setting)
     initial, count = squared(now.gaps), len(instrument)
     for iteration in range(_ITERATIONS):
-        base, value = setting.table.copy(), squared(now.gaps)
+        value = squared(now.gaps)
         slopes = Outcome(np.empty((len(now.gaps), count)), np.empty((len(now.room), count)))
         for period, impulse in enumerate(np.diag(_IMPULSE * np.maximum(np.abs(instrument), 1.0))):
             show(1 - 0.5 ** (iteration + period / count), f"loss {value:.6g}")
-            for slope, new, old in zip(slopes, after(base, impulse), now, strict=True):
+            for slope, new, old in zip(slopes, after(impulse), now, strict=True):
                 slope[:, period] = (new - old) / impulse[period]
         step = _best_step(now, slopes)
         feasible = now.violation <= _FEASIBLE
         promised = value - squared(now.gaps + slopes.gaps @ step) - 1e-18 * initial if feasible else math.inf
         for length in 0.5 ** np.arange(_HALVINGS if promised > _FLAT * value else 0):
             try:
-                trial = after(base, length * step)
+                trial = after(length * step)
             except SolveError:
                 continue
             if feasible and squared(trial.gaps) < value - 1e-4 * length * promised:
@@ -157,11 +171,8 @@ def minimise(
             if promised > _NEARLY_FLAT * value:
                 break
             return Policy(instrument.copy(), solve(), value, initial, iteration)
-        now = trial
-    error = SolveError(
+        now, base[:] = trial, setting.table
+    raise SolveError(
         f"The loss went from {initial:.6g} to {squared(now.gaps):.6g}, but no minimum was reached. "
         "If max or min puts a bound in the model, take it out and pass it as bounds=, or smooth it."
     )
-    error.path = solve()
-    error.path.converged = False
-    raise error

@@ -1,5 +1,7 @@
 """Results, failures and bad input."""
 
+import itertools
+import json
 import math
 import pickle
 import signal
@@ -13,7 +15,8 @@ import pytest
 from forward_models import growth, keynesian, rbc
 from scipy.interpolate import PchipInterpolator
 
-from intsolve import forward
+from intsolve import Interrupted, forward
+from intsolve.cli import main
 from intsolve.forward import Model, SolveError
 from intsolve.progress import Progress
 
@@ -109,6 +112,74 @@ def test_a_long_factorization_neither_freezes_the_bar_nor_holds_up_ctrl_c(monkey
         experiment.simulate(method=forward.QNSD(damping=1e-9))
     released.set()
     assert all("iteration 0" in note for note in updates)
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """Arranges an interrupt at a later update of the progress bar."""
+
+    def after(updates):
+        count = itertools.count()
+
+        def update(self, share, note):
+            if next(count) == updates:
+                raise KeyboardInterrupt
+
+        monkeypatch.setattr(Progress, "update", update)
+
+    return after
+
+
+@pytest.mark.parametrize("method", forward.METHODS)
+def test_ctrl_c_hands_back_an_iterate_to_go_on_from(ctrl_c, method):
+    model, shocks = growth(), {"z": 0.5}
+    exact = model.simulate(10, shocks=shocks)
+    ctrl_c(2)
+    with pytest.raises(Interrupted) as caught:
+        model.simulate(10, shocks=shocks, method=method)
+    partial = caught.value.partial
+    assert not partial.converged and 1e-9 < partial.residual < math.inf
+    np.testing.assert_allclose(model.simulate(10, shocks=shocks, guess=partial).values, exact.values, 1e-7)
+
+
+def test_ctrl_c_in_a_line_search_leaves_no_undefined_trial():
+    def equations(m):
+        if (m.x < 0).any():
+            raise KeyboardInterrupt
+        return [np.log(m.x) - m.e]
+
+    model = Model(equations, "x", exogenous="e", black_box=True)
+    with pytest.raises(Interrupted) as caught:
+        model.simulate(2, shocks={"e": -5})
+    assert (caught.value.partial["x"].tolist(), caught.value.partial.residual) == ([1, 1], 5)
+
+
+def test_ctrl_c_in_a_homotopy_keeps_the_whole_shock(ctrl_c):
+    ctrl_c(5)
+    with pytest.raises(Interrupted) as caught:
+        rbc().simulate(30, shocks={"z": 1.0}, max_iterations=2)
+    assert caught.value.partial.homotopy_steps > 0 and caught.value.partial["z"][0] == 1
+
+
+def test_ctrl_c_keeps_the_best_policy_so_far(ctrl_c):
+    experiment, weights = keynesian().experiment(20, shocks={"d": 0.02}), {"x": 0.5, "p": 1, "u": 0.1}
+    best = experiment.optimal_policy("u", weights, horizon=3).instrument
+    ctrl_c(4)  # Among the impulses of the second iteration.
+    with pytest.raises(Interrupted) as caught:
+        experiment.optimal_policy("u", weights, horizon=3)
+    assert not caught.value.partial.converged
+    np.testing.assert_allclose(caught.value.partial["u"][:3], best, atol=1e-5)
+
+
+def test_the_command_line_reports_ctrl_c(ctrl_c, tmp_path, capsys):
+    file = tmp_path / "m.mod"
+    file.write_text("var y; model; exp(y) = y(+1)/2 + 2; end; simul(periods=3);")
+    ctrl_c(1)
+    assert main(["simulate", str(file), "--json"]) == 130
+    out, err = capsys.readouterr()
+    document = json.loads(out)
+    assert (document["interrupted"], document["converged"], document["iterations"]) == (True, False, 1)
+    assert len(document["series"]["y"]) == 3 and "Interrupted at a residual" in err
 
 
 def test_large_factorizations_give_the_same_path():
