@@ -19,6 +19,7 @@ def main(firms=8):
     problem = intsolve.Problem(entry, [(0, 1)] * firms)
     full = problem.solve()
     print(full.summary())
+    problem.scan(starts=1)  # The first scan loads its kernels, which is not worth timing.
     print(f"{'starts':>8}{'found':>7}{'fewest hits':>13}{'seconds':>9}")
     scans = []
     for starts in 10, 100, 1000, 10_000:

@@ -111,6 +111,13 @@ def test_decimal_text_keeps_a_tie_that_doubles_break():
     assert uncertified(game("0.1", "0.5", "0.3"), "has a continuum").continuum
 
 
+def test_a_payoff_that_cancels_is_shown_as_zero():
+    for gain, loss in np.random.default_rng(0).uniform(0.1, 1, (20, 2)):
+        entry = np.array([[0, 0], [gain, -loss]])
+        assert [row[-2] for row in games.nash([entry, entry.T]).table()][2] == "0, 0"
+    assert games.nash([[[1e-30, -1]], [[1, 0]]]).table()[1][-2] == "1e-30, 1"
+
+
 @pytest.mark.parametrize("scale", [2.0**1021, 2.0**-1070])
 def test_extreme_scales(scale):
     found = games.nash((2 * cycle([(-1, 2), (-1, 3), (1, -4)]).astype(float) + 1) * scale)

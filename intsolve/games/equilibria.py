@@ -83,14 +83,21 @@ class _Profiles:
         """A heading, and then a label for each of the first rows."""
         raise NotImplementedError
 
+    def _payoffs_to_show(self, rows: int) -> Floats:
+        """A payoff that is only the rounding error of gains and losses that cancel is shown as zero."""
+        sizes = np.abs(self._games[self._entries.game[:rows]].astype(np.float64))
+        noise = 1e-14 * expected(sizes, np.arange(rows), self.profiles[:rows])
+        return np.where(np.abs(self.payoffs[:rows]) <= noise, 0.0, self.payoffs[:rows])
+
     def table(self, rows: int | None = None) -> list[list[str]]:
         """The cells of the printed table, heading first, cut to this many rows."""
         heading, *labels = self._row_labels(rows)
         cells = [[heading, *self.players, "payoffs", "status"]]
         strategies = [self.strategies(i) for i in range(len(self.players))]
+        shown = self._payoffs_to_show(len(labels))
         for r, label in enumerate(labels):
             mixtures = (_mixture(s[r], names) for s, names in zip(strategies, self.actions, strict=True))
-            payoffs = ", ".join(f"{value:.6g}" for value in self.payoffs[r])
+            payoffs = ", ".join(f"{value:.6g}" for value in shown[r])
             cells.append([label, *mixtures, payoffs, "proved" if self.proved[r] else "unproved"])
         if len(labels) < len(self.profiles):
             cells.append(["..."] * len(cells[0]))
