@@ -97,6 +97,15 @@ def test_includes_defines_and_the_line_of_an_error_in_an_included_file(read, tmp
         read(text)
 
 
+def test_a_define_without_effect_gets_a_notice(read):
+    text = f"{HEAD}@#define rate = 1\n@#if false\n@#elseif floor\na = @{{slope}};\n@#endif\n{SIMUL}"
+    assert read(text, defines={"floor": True, "slope": 1}).notices == ()
+    assert read(text, defines={"floor": True, "slope": 1, "flor": 1, "rate": 2}).notices == (
+        "The file has no macro variable flor. Did you mean 'floor'?",
+        "Line 8: @#define replaces the given value of rate. Put it within @#ifndef.",
+    )
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])
 def test_encodings_comments_tex_names_and_tags(read, encoding):
     text = (
@@ -260,7 +269,7 @@ def test_a_file_can_be_run_with_another_horizon_shock_or_terminal_condition(read
     "data",
     [
         ",e,y\n1Y,0,8\n2Y,1,0\n3Y,2,0\n4Y,3,0\n",
-        'A title\n\n"y"; "e" ;other\r\n8;NaN;x\r\n0;1;x\r\n;;\r\n0;2;x\r\n0;3;x\r\n',
+        'Paths of y and e\n\n"y"; "e" ;other\r\n8;NaN;x\r\n0;1;x\r\n;;\r\n0;2;x\r\n0;3;x\r\n',
     ],
 )
 def test_initval_file(read, tmp_path, data):
@@ -286,6 +295,8 @@ def test_initval_file_from_a_date(read, tmp_path):
     ("data", "message"),
     [
         ("y\n1\n", "not for e"),
+        ("Y,E\n1,2\n", "It has 'Y', and case matters"),
+        ("1,2\n", "no header"),
         ("y;e\n1;2\n1,5;2\n", "line 3: '1,5'"),
         ("y,e\n1,5,2\n", "line 2: there are 3"),
     ],

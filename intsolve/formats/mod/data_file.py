@@ -13,6 +13,7 @@ from intsolve.expr.source import read_text
 from intsolve.formats.mod.excerpt import Excerpt
 
 DATA_OPTIONS = "datafile filename first_obs first_simulation_period"
+_PREAMBLE = 100  # Lines within which the header must come.
 _MISSING = {"", "nan", "na", "n/a", "#n/a"}
 
 
@@ -50,14 +51,15 @@ def read_data(
 
 def _read_table(path: Path, names: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """The first column as text, and the columns `names`, of a CSV file with a header and a row a period."""
-    text = read_text(path)
-    header = next((line for line in text.split("\n") if names[0] in re.split(r'[\s,;"|]+', line)), None)
-    if header is None:
-        raise ValueError(
-            f"{path} has no header with a column {names[0]!r}. Each variable needs one, spelt the same."
-        )
-    delimiter, lines = max(",;\t|", key=header.count), text.split("\n")
-    skipped = lines.index(header)
+    lines, wanted = read_text(path).split("\n"), {name.casefold() for name in names}
+
+    def named(line: str) -> int:
+        return len(wanted.intersection(cell.strip(' "') for cell in re.split(r"[,;\t|]", line.casefold())))
+
+    header = max(lines[:_PREAMBLE], key=named)  # A title above it may mention a variable too.
+    if not named(header):
+        raise ValueError(f"{path} has no header with a column {names[0]!r}. Each variable needs one.")
+    delimiter, skipped = max(",;\t|", key=header.count), lines.index(header)
     reader = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(skipped + reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
@@ -65,8 +67,10 @@ def _read_table(path: Path, names: Sequence[str]) -> tuple[list[str], np.ndarray
         raise ValueError(f"{path}, line {skipped + reader.line_num}: {error}.") from None
     heads = [cell.strip() for cell in rows.pop(0)[1]]
     if wrong := [name for name in names if heads.count(name) != 1]:
+        alike = [head for head in heads if head.casefold() == wrong[0].casefold() and head not in names]
         raise ValueError(
             f"{path} must have one column for each variable, but not for {', '.join(wrong):.200}."
+            + "".join(f" It has {head!r}, and case matters." for head in alike[:1])
         )
     columns, table = [heads.index(name) for name in names], np.empty((len(rows), len(names)))
     for out, (line, row) in zip(table, rows, strict=True):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from intsolve.expr.builder import suggestion
 from intsolve.expr.source import MAX_CHARACTERS, ParseError, Source, read_text
 from intsolve.formats.mod.excerpt import NAME, Excerpt, Origin, masked
 from intsolve.formats.mod.macro_values import MacroCalculator, MacroFunction, shown
@@ -95,7 +96,13 @@ class Expansion:
         self._folders = [path.parent]
         self._trees: dict[str, Any] = {}
         self._steps = self._size = 0
+        self._defines, self._mentioned = defines, set[str]()
         self._run(_nested(path), 0)
+        self.notices[:0] = [
+            f"The file has no macro variable {name}.{suggestion(name, self._mentioned)}"
+            for name in defines
+            if name not in self._mentioned
+        ]
 
     def _spend(self, excerpt: Excerpt) -> None:
         self._steps += 1
@@ -111,6 +118,10 @@ class Expansion:
 
     def _run(self, lines: list[Line], depth: int) -> None:
         for line in lines:
+            if self._defines:
+                heads = [head for head, _ in line.branches] or [line]
+                texts = [head.text for head in heads] if line.directive else _SUBSTITUTION.findall(line.text)
+                self._mentioned.update(re.findall(NAME, " ".join(texts)))
             if not line.directive:
                 self._write(line)
             elif depth >= MAX_DEPTH:
@@ -141,6 +152,9 @@ class Expansion:
         if line.directive == "define":
             if (found := _DEFINITION.fullmatch(line.text)) is None:
                 raise excerpt.refusal("Write @#define name = value.")
+            if found[1] in self._defines:
+                notice = f"@#define replaces the given value of {found[1]}. Put it within @#ifndef."
+                self.notices.append(f"Line {excerpt.line}: {notice}")
             body = excerpt.rewritten("true" if found[3] is None else found[3])
             is_function = found[2] is not None
             self._names[found[1]] = (
