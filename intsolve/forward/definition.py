@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from intsolve.expr.source import Source
+from intsolve.expr.text import _separated
 from intsolve.forward.black_box import BlackBox
 from intsolve.forward.dynamics import Dynamics, Reader
 from intsolve.forward.equations import Equations, traced
@@ -49,6 +51,8 @@ def define(
 
 def _read_text(equations: Any, symbols: Symbols) -> tuple[list[int], list[str | None]]:
     if isinstance(equations, str):
+        if ";" not in re.sub("#.*", "", equations):
+            equations = "\n".join(_separated(Source(equations, "The equations"), listed=False))
         nodes = parse_equations(equations, "The equations", symbols)
         texts = [text for text in re.sub("#.*", "", equations).split(";") if text.strip()]
         return nodes, [_excerpt(text) for text in texts]
@@ -69,6 +73,10 @@ def _read_text(equations: Any, symbols: Symbols) -> tuple[list[int], list[str | 
 def _bounded(
     dynamics: Dynamics, conditions: Mapping[str | int, str], names: Sequence[str | None]
 ) -> Dynamics:
+    if not isinstance(conditions, Mapping):
+        raise TypeError(
+            f"complementarity must pair equations with bounds, like {{0: 'i > 0'}}: got {conditions!r:.60}."
+        )
     symbols, pairs = dynamics.symbols, []
     for key, text in conditions.items():
         if isinstance(key, str) and key not in names:

@@ -20,7 +20,7 @@ from intsolve.forward.policy import Loss, Policy, instrument_of, minimise
 from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError, check_choice, check_count, check_range
 from intsolve.forward.stack import Stack
 from intsolve.forward.steady import solve_static
-from intsolve.forward.values import Shock, Shocks, read_shocks
+from intsolve.forward.values import Shock, Shocks, read_guess, read_shocks
 from intsolve.progress import Progress
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ class Experiment:
         periods: int | None = None,
         shocks: Shocks | None = None,
         terminal: str | None = None,
+        guess: Mapping[str, Any] | None = None,
         tol: float = TOLERANCE,
         max_iterations: int | None = None,
         homotopy: bool = True,
@@ -95,6 +96,8 @@ class Experiment:
         terminal : {"fixed", "steady-state", "first-order"}, optional
             What follows the last period: the experiment's terminal values, the steady state found
             from them, or the linearised model's stable path to that steady state.
+        guess : dict or Path, optional
+            Where the method starts, as for `Model.experiment`.
         tol : float
             The largest residual allowed. An equation whose slopes are all small is held to
             proportionally less, and one whose terms are huge is allowed their rounding error.
@@ -113,12 +116,11 @@ class Experiment:
             On Ctrl-C. Its `partial` is the last iterate, which can be the `guess` of another run.
         """
         chosen, run = method_of(method), _run(tol, max_iterations)
-        setting, calm = self._setting(periods, shocks, terminal)
+        setting, calm = self._setting(periods, shocks, terminal, guess)
         with self._keeping_the_iterate(chosen, setting, run), Progress(progress, "simulate") as bar:
             run.show = bar.update
             path = self._solve(chosen, setting, calm if homotopy else None, run)
-        for notice in path.notices:
-            warnings.warn(notice, RuntimeWarning, stacklevel=outside_level())
+        _warn(path)
         return path
 
     def optimal_policy(
@@ -157,13 +159,15 @@ class Experiment:
             As for `simulate`.
         """
         chosen, run = method_of(method), _run(tol, None)
-        setting, calm = self._setting(None, None, None)
+        setting, calm = self._setting()
         symbols = self.model._dynamics.symbols
         loss = Loss(symbols, setting.periods, weights, targets, discount, bounds)
         cells = instrument_of(symbols, setting, instrument, horizon)
         with self._keeping_the_iterate(chosen, setting, run), Progress(progress, "optimal policy") as bar:
             self._solve(chosen, setting, calm, run)
-            return minimise(loss, cells, setting, lambda: self._solve(chosen, setting, None, run), bar.update)
+            best = minimise(loss, cells, setting, lambda: self._solve(chosen, setting, None, run), bar.update)
+        _warn(best.path)
+        return best
 
     def _solve(self, method: Method, setting: Setting, calm: Any, run: Run) -> Path:
         """`calm` makes the table without shocks, from which a homotopy may start."""
@@ -209,7 +213,11 @@ class Experiment:
         return Path(dynamics.symbols, table, run, method.name, residual, converged=solved is not None)
 
     def _setting(
-        self, periods: int | None, shocks: Shocks | None, terminal: str | None
+        self,
+        periods: int | None = None,
+        shocks: Shocks | None = None,
+        terminal: str | None = None,
+        guess: Any = None,
     ) -> tuple[Setting, Any]:
         model, given, dynamics = self.model, self._conditions, self.model._dynamics
         periods = self.periods if periods is None else periods
@@ -248,7 +256,7 @@ class Experiment:
                 )
         ending = table[-1].copy() if dynamics.leads else given.final
         setting = Setting(table, first, int(periods), constants, model._limits, rule)
-        for column, values in given.guess:
+        for column, values in given.guess + read_guess(dynamics.symbols, guess):
             setting.inside[: len(values) if values.ndim else periods, column] = (
                 values[:periods] if values.ndim else values
             )
@@ -269,6 +277,11 @@ class Experiment:
             return unshocked
 
         return setting, calm
+
+
+def _warn(path: Path) -> None:
+    for notice in path.notices:
+        warnings.warn(notice, RuntimeWarning, stacklevel=outside_level())
 
 
 def _run(tol: float, max_iterations: int | None) -> Run:

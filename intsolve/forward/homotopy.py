@@ -56,4 +56,5 @@ def solve_by_homotopy(
         new = stack.read()
         x, velocity, share = new, (new - x) / (goal - share), goal
         step, error = step * (1.0 if error else 2.0), None
+    share = min(share, 0.999)  # Not to be rounded up to the whole.
     raise SolveError(f"A homotopy solved {share:.1%} of the shock and no more, so the path may not exist.")

@@ -101,6 +101,8 @@ def iterate(stepper: Stepper, most: int, *, line_search: bool) -> None:
     x = stack.read()
     residuals = stack.residuals(x)
     point = Point(x, residuals, squared(residuals))
+    if point.merit == math.inf and np.isfinite(residuals).all():
+        raise stack.failure("The values overflow, as those of an explosive model do.", residuals)
     if point.merit == math.inf:
         error = stack.failure("The model is undefined at the starting values.", residuals)
         raise error.extended(after="Check the parameters, the initial and terminal values and the guess.")

@@ -75,7 +75,8 @@ def _cycle(
         if abs(reduced[-1]) <= goal or k + 1 == most:
             break
         if k + 1 == len(basis):
-            basis = np.concatenate([basis, np.empty_like(basis)])
+            basis, old = np.empty((2 * len(basis), len(new))), basis
+            basis[: k + 1] = old
         basis[k + 1] = new / below
         direction = precondition(basis[k + 1].reshape(right.shape))
     if not columns:

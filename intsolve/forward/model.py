@@ -1,13 +1,14 @@
 """A forward-looking model, written by name."""
 
-import contextlib
 import copy
+import warnings
 from collections.abc import Collection, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from intsolve.expr.build import outside_level
 from intsolve.forward import steady
 from intsolve.forward.definition import Written, define
 from intsolve.forward.dynamics import Dynamics
@@ -24,6 +25,7 @@ from intsolve.forward.values import (
     finite,
     numbers_by_name,
     read_bounds,
+    read_guess,
     read_shocks,
     updated,
 )
@@ -38,8 +40,9 @@ Numbers = Mapping[str, float]
 def _declared(names: Names, argument: str, default: float) -> tuple[list[str], list[float]]:
     if isinstance(names, str):
         names = names.replace(",", " ").split()
-    if isinstance(names, Mapping):
-        return list(names), [float(finite(value, f"{argument}[{name!r}]")) for name, value in names.items()]
+    if hasattr(names, "items"):  # A dict, or a pandas Series.
+        items = list(names.items())
+        return [name for name, _ in items], [float(finite(v, f"{argument}[{name!r}]")) for name, v in items]
     if not isinstance(names, Collection):
         raise TypeError(
             f"{argument} must be a list of names, or a dict of values by name: got {names!r:.60}."
@@ -53,7 +56,7 @@ class Model:
     Parameters
     ----------
     equations : text, list or dict of texts, or callable
-        Text such as ``"1/c = beta/c(+1)*(1 + r(+1))"``; in one text, semicolons separate equations.
+        Text such as ``"1/c = beta/c(+1)*(1 + r(+1))"``; one text has an equation a line, or semicolons.
         Or a NumPy function of a namespace, in which that reads ``m.c``, ``m.c(+1)`` and ``m.beta``,
         returning a list of residuals. The keys of a dict name the equations in messages.
     variables : names, or dict
@@ -84,11 +87,11 @@ class Model:
         complementarity: Mapping[Any, str] | None = None,
         black_box: bool = False,
     ) -> None:
-        if not isinstance(parameters, Mapping | None):
+        if parameters is not None and not hasattr(parameters, "items"):
             raise TypeError(f"parameters must be a dict of values by name: got {parameters!r:.60}.")
         unknown, start = _declared(variables, "variables", 1.0)
         given, levels = _declared(exogenous, "exogenous", 0.0)
-        fixed, constants = _declared(parameters or {}, "parameters", 0.0)
+        fixed, constants = _declared({} if parameters is None else parameters, "parameters", 0.0)
         symbols = Symbols(unknown, given, fixed)
         typical = dict(zip(unknown + given + fixed, start + levels + constants, strict=True))
         dynamics = define(equations, symbols, complementarity or {}, typical if black_box else None)
@@ -99,7 +102,10 @@ class Model:
     ) -> None:
         symbols, count = dynamics.symbols, len(dynamics.labels)
         if count != dynamics.size or count == 0:
-            raise ValueError(f"The model needs one equation a variable, but has {count} for {dynamics.size}.")
+            raise ValueError(
+                f"The model needs one equation a variable, but has {count} for {dynamics.size}. "
+                "Declare shocks as exogenous, and constants as parameters."
+            )
         if unused := set(range(count)) - {term.column for term in dynamics.terms}:
             raise ValueError(f"The variable {symbols.variables[min(unused)]!r} is in no equation.")
         self.variables, self.exogenous = symbols.variables, symbols.exogenous
@@ -296,6 +302,8 @@ class Model:
         needs_after = self._dynamics.reads_steady_state or any(
             t.shift > 0 and t.column not in ends for t in terms
         )
+        self._warn_if_unread("initial", depth, [t.column for t in self._dynamics.terms if t.shift < 0], "lag")
+        self._warn_if_unread("terminal", ends, [t.column for t in terms if t.shift > 0], "lead")
         fallback = updated(
             self._start, {c: values.ravel()[-1] for c, values in past if c < n and values.size}
         )
@@ -308,16 +316,12 @@ class Model:
         for column, values in past:
             kept = min(depth[column], self.lags)
             history[self.lags - kept :, column] = values[len(values) - kept :] if values.ndim else values
-        guesses = tuple(
-            (column, finite(value, f"guess[{name!r}]", most_dimensions=1))
-            for column, name, value in by_name(guess, "guess", self.variables, "a variable")
-        )
         conditions = Conditions(
             history,
             updated(after, ends),
             after,
             tuple(read_shocks(symbols, shocks)),
-            guess=guesses,
+            guess=read_guess(symbols, guess),
             terminal="first-order" if terminal == "first-order" else "fixed",
         )
         return Experiment(self, periods, conditions)
@@ -325,9 +329,21 @@ class Model:
     def _steady_or(
         self, fallback: np.ndarray, guess: np.ndarray, calm: np.ndarray | None = None, *, needed: bool
     ) -> np.ndarray:
-        with contextlib.nullcontext() if needed else contextlib.suppress(SolveError):
+        try:
             return self._steady(guess, calm)
-        return fallback
+        except SolveError as error:
+            if not needed:
+                return fallback
+            advice = (
+                "Improve the guess. If there is none, give every lag in initial and every lead in terminal."
+            )
+            raise error.extended(after=advice) from None
+
+    def _warn_if_unread(self, argument: str, given: Collection[int], read: list[int], shift: str) -> None:
+        if given and set(given).isdisjoint(read):
+            names = ", ".join(self._dynamics.symbols.series[column] for column in given)
+            message = f"{argument} sets no condition, because no equation has a {shift} of {names:.200}."
+            warnings.warn(message, stacklevel=outside_level())
 
     def simulate(
         self,

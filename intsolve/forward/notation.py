@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 MAX_SHIFT = 1_000
 _GRAMMAR = Path(__file__).with_name("equation.lark")
+_OTHER_DATES = re.compile(r"\b(\w+?) *(?:_?[\[{]|\( *t\b)")  # As in k[-1], k{-1}, k(t-1) and k_{t-1}.
+_HOW_TO_DATE = "Write {0} for the present, {0}(-1) for a lag and {0}(+1) for a lead."
 _BOUND = re.compile(r"\s*(\w+)\s*([<>])=?(.+)")
 
 
@@ -61,6 +63,25 @@ class DatedBuilder(Builder):
         return value if right is None else value - (yield right)
 
 
+class _TextBuilder(DatedBuilder):
+    """Refuses what Dynare's language allows, but is all but surely a slip."""
+
+    def on_call(self, name: "Token", *arguments: "Tree") -> Steps:
+        if name in self.symbols.slots:
+            raise self.source.error(
+                name, f"The parameter {name} has no lead or lag. Write {name}*(...) for a product."
+            )
+        return super().on_call(name, *arguments)
+
+    def on_equation(self, left: "Tree", right: "Tree | None" = None) -> Steps:
+        # As a residual, a comparison would be zero wherever it is false.
+        if right is None and left.data in ("comparison", "expression"):
+            raise self.source.error(
+                left, "This is a comparison. Write = for an equation, and max or min for a constraint."
+            )
+        return super().on_equation(left, right)
+
+
 def _is_literal(tree: "Tree") -> bool:
     return tree.data == "number" or (tree.data in ("signed", "group") and _is_literal(tree.children[-1]))
 
@@ -68,13 +89,17 @@ def _is_literal(tree: "Tree") -> bool:
 def parse_equations(text: str, label: str, symbols: Symbols) -> list[int]:
     """The residuals of the equations in `text`, which semicolons separate."""
     source = Source(text, label)
-    builder = DatedBuilder(source, symbols)
+    for number, line in enumerate(source.text.split("\n"), 1):
+        for found in _OTHER_DATES.finditer(line.partition("#")[0]):
+            if found[1] in symbols.columns:
+                raise source.error_at(number, found.start() + 1, _HOW_TO_DATE.format(found[1]))
+    builder = _TextBuilder(source, symbols)
     return [builder.value(tree).node for tree in source.parse(parser(_GRAMMAR)).children]
 
 
 def parse_bound(text: str, symbols: Symbols) -> tuple[int, bool, str]:
     """From "i > 0": the column of the variable, whether the bound is a lower one, and the bound's text."""
-    found = _BOUND.fullmatch(text)
+    found = _BOUND.fullmatch(str(text))
     if found is None or re.search("[<>]", found[3]):
         raise ValueError(
             f"Cannot read the bound {text!r}. Write a variable, > or <, and one bound, as in 'i > 0'."
@@ -108,10 +133,16 @@ class _Dated:
 
 
 class _DatedSymbol(_Dated, Symbol):
-    pass
+    def __getitem__(self, index: Any) -> Any:
+        raise TypeError(_HOW_TO_DATE.format("m.k"))
 
 
 class _DatedArray(_Dated, np.ndarray):
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, int) and index < 0:  # It would be the last period, and not a lag.
+            raise TypeError(_HOW_TO_DATE.format("m.k"))
+        return np.asarray(self)[index]
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)
 

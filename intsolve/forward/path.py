@@ -56,6 +56,8 @@ class Path:
         self.notices = tuple(dict.fromkeys(run.notices))
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if not isinstance(name, str):
+            raise TypeError(f"A path takes one name, not {name!r:.60}. For more, use .values or .to_frame().")
         if name not in self._columns:
             raise KeyError(unknown_name(name, "a variable", self._columns))
         return self._table[:, self._columns[name]]
@@ -65,6 +67,9 @@ class Path:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
+
+    def keys(self) -> tuple[str, ...]:
+        return self.names
 
     def items(self) -> Iterator[tuple[str, np.ndarray]]:
         """Each variable's name and series. So a path can be the `guess` of another simulation."""

@@ -1,5 +1,6 @@
 """Optimal policy: the path of an instrument that minimises a discounted quadratic loss."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from intsolve.forward.path import Path
-from intsolve.forward.run import Setting, SolveError, check_count, check_range, squared
+from intsolve.forward.run import BRIEF_ROWS, Setting, SolveError, check_count, check_range, squared
 from intsolve.forward.symbols import Symbols, unknown_name
 from intsolve.forward.values import by_name, finite, numbers_by_name, read_bounds
+from intsolve.search.background import in_background
 
 _IMPULSE = 1e-4
 _NOISE = 1e-5  # Of a slope from differences, against the largest.
@@ -154,7 +156,8 @@ def _descend(
             show(1 - 0.5 ** (iteration + period / count), f"loss {value:.6g}")
             for slope, new, old in zip(slopes, after(impulse), now, strict=True):
                 slope[:, period] = (new - old) / impulse[period]
-        step = _best_step(now, slopes)
+        best_step = functools.partial(_best_step, now, slopes)
+        step = best_step() if slopes.gaps.size < BRIEF_ROWS**2 else in_background(best_step, lambda: None)
         feasible = now.violation <= _FEASIBLE
         promised = value - squared(now.gaps + slopes.gaps @ step) - 1e-18 * initial if feasible else math.inf
         for length in 0.5 ** np.arange(_HALVINGS if promised > _FLAT * value else 0):

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from difflib import get_close_matches
 from typing import NamedTuple
 
+from intsolve.expr.builder import suggestion
 from intsolve.expr.graph import Graph
+
+_LISTED = 10  # Names in a message.
 
 
 class Term(NamedTuple):
@@ -17,8 +19,9 @@ class Term(NamedTuple):
 
 def unknown_name(name: object, kind: str, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`."""
-    close = get_close_matches(str(name), list(known), n=3)
-    hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+    known = list(known)
+    listed = f" It has {', '.join(known[:_LISTED]) or 'none'}{', ...' if known[_LISTED:] else '.'}"
+    hint = suggestion(str(name), known) or listed
     return f"{name!r} is not {kind} of the model.{hint}"
 
 

@@ -29,7 +29,8 @@ def finite(value: Any, what: str, *, most_dimensions: int = 0) -> np.ndarray:
         array = None
     if array is None or array.ndim > most_dimensions:
         wanted = "a real number" + " or a list of them" * (most_dimensions > 0)
-        raise TypeError(f"{what} must be {wanted}: got {value!r:.60}.")
+        got = f"{value!r:.60}" if array is None or array.ndim < 2 else f"an array of shape {array.shape}"
+        raise TypeError(f"{what} must be {wanted}: got {got}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{what} must be finite: got {value!r:.60}.")
     return array
@@ -82,6 +83,11 @@ def read_shocks(symbols: Symbols, shocks: Shocks | None) -> list[Shock]:
         periods = np.array(list(given), dtype=int) if dated else np.arange(1, len(values) + 1)
         found.append(Shock(len(symbols.variables) + k, periods, values))
     return found
+
+
+def read_guess(symbols: Symbols, guess: Any) -> tuple[tuple[int, np.ndarray], ...]:
+    items = by_name(guess, "guess", symbols.variables, "a variable")
+    return tuple((k, finite(value, f"guess[{name!r}]", most_dimensions=1)) for k, name, value in items)
 
 
 def read_bounds(bounds: Any, names: Sequence[str]) -> np.ndarray | None:

@@ -31,7 +31,8 @@ def test_a_path_by_name_as_a_frame_and_as_text():
     assert "newton-gmres converged" in repr(path)
     assert repr(path).splitlines()[-1].split()[0] == "30"
     with pytest.raises(KeyError, match="Did you mean 'k'"):
-        path["kk"]
+        path["K"]
+    assert list(dict(path)) == ["c", "k"]
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,29 @@ def test_a_series_of_shocks_is_dated_by_its_index(index, expected):
 def test_a_path_serves_as_a_guess():
     path = growth().simulate(30, shocks={"z": 0.1})
     assert growth().simulate(30, shocks={"z": 0.1}, guess=path).iterations == 0 < path.iterations
+
+
+def test_an_experiment_takes_a_guess_too():
+    experiment = growth().experiment(30, shocks={"z": 0.1})
+    assert experiment.simulate(guess=experiment.simulate()).iterations == 0
+
+
+def test_equations_may_have_a_line_each_and_values_may_be_series():
+    text = "x = a*x(-1)  # first; no more\n  + 1\n\ny = 2*(x\n + 1)"
+    model = Model(text, pd.Series({"x": 3, "y": 3}), parameters=pd.Series({"a": 0.5}))
+    assert model.steady_state() == pytest.approx({"x": 2, "y": 6})
+
+
+def test_a_condition_that_no_equation_reads_is_pointed_out():
+    with pytest.warns(UserWarning, match="initial sets no condition.*lag of c"):
+        growth().simulate(5, initial={"c": 1})
+    with pytest.warns(UserWarning, match="terminal sets no condition.*lead of k"):
+        growth().simulate(5, terminal={"k": 0.2})
+
+
+def test_an_explosion_is_called_one():
+    with pytest.raises(SolveError, match="explosive"):
+        Model("x = 2*x(-1) + e", "x", exogenous="e").simulate(2000, shocks={"e": 1})
 
 
 def test_names_are_escaped_in_html():
@@ -221,6 +245,19 @@ def test_an_untraceable_function_points_to_the_black_box():
         (lambda: Model("x = bta", "x", parameters={"beta": 1}), "Did you mean 'beta'"),
         (lambda: Model("x = x(0.5)", "x"), "whole number"),
         (lambda: Model("x = a(1 - x)", "x", parameters={"a": 1}), "for a product"),
+        (lambda: Model("x = a(-1)", "x", parameters={"a": 1}), "no lead or lag"),
+        (lambda: Model("x == 1", "x"), "is a comparison"),
+        (lambda: Model(["x >= 0"], "x"), "max or min"),
+        (lambda: Model("x = x[-1]", "x"), r"x\(-1\) for a lag"),
+        (lambda: Model("x(t) = x(t-1)", "x"), "for a lag"),
+        (lambda: Model("x_1 = x_1_{t-1}", "x_1"), "for a lag"),
+        (lambda: Model(lambda m: [m.x - m.x[-1]], "x"), "for a lag"),
+        (lambda: Model(lambda m: [m.x - m.x[-1]], "x", black_box=True), "for a lag"),
+        (lambda: Model("x = 1", "x", complementarity=["x > 0"]), "pair equations"),
+        (lambda: Model("x = 1", "x", complementarity={0: 0}), "Cannot read the bound"),
+        (lambda: growth().simulate(3, shocks={"beta": 1}), "It has z"),
+        (lambda: growth().simulate(3, shocks={"z": np.ones((2, 1))}), r"shape \(2, 1\)"),
+        (lambda: growth().simulate(3)[["c", "k"]], "one name"),
         (lambda: Model("x = 1", "x", exogenous="x"), "declared 2 times"),
         (lambda: Model("x = a", "x", parameters={"a": math.nan}), "finite"),
         (lambda: Model("x = a", "x", parameters=["a"]), "dict"),
