@@ -32,7 +32,10 @@ def run_ibex(programs, path, seconds):
     for program in programs:
         with tempfile.TemporaryDirectory() as scratch:  # IBEX would resume from an old output file.
             command = [program, "-s", "-e", "1e-7", "-t", str(best or seconds), "-o", f"{scratch}/out", path]
-            text = subprocess.run(command, capture_output=True, text=True).stdout
+            try:  # On a large system, IBEX can overrun its own limit by minutes.
+                text = subprocess.run(command, capture_output=True, text=True, timeout=2 * seconds + 3).stdout
+            except subprocess.TimeoutExpired:
+                continue
         used = re.search(r"cpu time used:\s*([\d.e+-]+)s", text)
         if used and re.search(r"pending boxes:\s*--", text) and float(used[1]) < (best or np.inf):
             best = float(used[1])
