@@ -16,20 +16,19 @@ from scipy.optimize import root
 from timing import best_of
 
 import intsolve
-from intsolve.interval.library import image
+from intsolve.interval.library import interval_functions
 from intsolve.search.combine import combine
 from intsolve.search.propagate import propagate
 from intsolve.search.taylor import linearise
 
 SMALL = "import intsolve; intsolve.solve(['x^2 + y^2 = 1', 'y = exp(x) - 1'], {'x': (-2, 2), 'y': (-2, 2)})"
 MEASURED = """
-import resource, sys, time, warnings, families, intsolve
+import time, warnings, families, intsolve, timing
 warnings.simplefilter("ignore")
 intsolve.solve("x = 1", (0, 2))
 began = time.perf_counter()
 found = families.read(families.{}).solve({})
-seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-peak /= 1e6 if sys.platform == "darwin" else 1e3
+seconds, peak = time.perf_counter() - began, timing.peak()
 print(f"{{found.boxes_processed:,}} boxes, {{seconds:.2f}} s, {{peak:.0f}} MB, certified {{found.certified}}")
 """
 
@@ -60,7 +59,7 @@ def startup():
 def vectors():
     """Count arithmetic on doubles in the machine code, for x86-64 or AArch64."""
     operation = r"^\s+v?f?(?:n?madd|n?msub|mla|mls|add|sub|mul|div|min|max)"
-    for kernel in propagate, linearise, combine, image:
+    for kernel in propagate, linearise, combine, interval_functions:
         kernel.load()
         code = kernel.compile()._library.get_asm_str()
         packed = re.findall(operation + r"\w*(?:pd\s.*|\s.*\.2d.*|\.2d\s.*)", code, re.MULTILINE)

@@ -3,12 +3,11 @@
 Usage: python benchmarks/estimation.py [scaling] [many] [scan]
 """
 
-import resource
 import sys
 
 import numpy as np
 from scipy.optimize import root
-from timing import best_of
+from timing import best_of, peak
 
 import intsolve
 
@@ -70,11 +69,6 @@ def scan(starts=1_000_000, sample=5000):
             f"scan, {label}: {count / seconds:,.0f} starts/s, {count / seconds * peer / sample:.1f} times "
             f"SciPy, {len(found)} roots from {found.hits.sum() / count:.0%} of the starts"
         )
-
-
-def peak():
-    """The most memory that this process has held, in MB."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def scaling():
