@@ -46,6 +46,9 @@ _BLOCKS = IDLE_BLOCKS | {"model", "steady_state_model", "initval", "endval", "hi
 _BLOCKS |= {"homotopy_setup"}
 _COMMANDS = DECLARATIONS | SOLVERS | REPORTS | REWRITERS
 _COMMANDS |= {"steady", "initval_file", "perfect_foresight_setup", "periods"}
+# Not supported. They are listed so that a refusal does not call them MATLAB.
+_COMMANDS |= {"estimation", "extended_path", "forecast", "conditional_forecast", "histval_file", "osr"}
+_COMMANDS |= {"load_params_and_steady_state", "external_function", "planner_objective", "smoother2histval"}
 
 _COMMENT = re.compile(rf"(?P<comment>//.*|%.*|/\*(?s:.*?)(?P<closed>\*/|\Z))|{QUOTED}")
 _START = re.compile(rf"[\s;]*+({NAME}|[^\s;])")
