@@ -20,6 +20,7 @@ from intsolve.search.tuning import Tuning
 from intsolve.search.work import Ranges
 
 FLAT = 2.0  # Bend up to this many times the noise counts as none.
+BLURRED = 1.5  # So does a radius. With less, a pole in n unknowns is cut into some 10**n boxes of one ulp.
 OFF_CENTRE = 0.4871  # Roots favour round numbers, and one on a cut is found twice.
 
 
@@ -60,6 +61,8 @@ def _estimate(tape: Tape, scratch: Ranges, smear: Smear, k: int, weight: float) 
     reach, least = 0.5 * result.hi - 0.5 * result.lo, mignitude(result)
     bend, moves = full(0.0), full(0.0)
     noise = 2.0 * EPS * least + (4.0 * TINY + (tape.offset_hi[k] - tape.offset_lo[k]))
+    if op == LINEAR:
+        noise += tape.wobble[k] * min(abs(tape.offset_lo[k]), abs(tape.offset_hi[k]))
     for e in range(begin, end):
         a = tape.arg[e]
         if op == LINEAR:
@@ -81,7 +84,7 @@ def _estimate(tape: Tape, scratch: Ranges, smear: Smear, k: int, weight: float) 
         smear.part[e] = minimum(curved + weight * _times(steep, smear.moves[a]), BIG)
     # All of a node's width is noise if all of its arguments' is, or if it has overflowed.
     noise = select((moves == 0.0) | (least >= 0.5 * BIG), maximum(reach, noise), noise)
-    blurred = reach <= noise
+    blurred = reach <= BLURRED * noise
     smear.noise[k] = noise
     smear.moves[k] = select(blurred, 0.0, reach)
     smear.bend[k] = select(blurred, 0.0, minimum(bend, reach))
