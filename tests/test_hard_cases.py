@@ -16,13 +16,13 @@ import intsolve
 SAME = ["sqrt", "cbrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
 NUMPY = {name: getattr(np, name) for name in [*SAME, "abs", "sign", "floor", "ceil", "hypot", "where", "pi"]}
 NUMPY |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2, "atanh": np.arctanh}
-NUMPY |= {"min": np.minimum, "max": np.maximum, "acosh": np.arccosh}
+NUMPY |= {"min": np.minimum, "max": np.maximum, "acosh": np.arccosh, "asinh": np.arcsinh, "log2": np.log2}
 NUMPY |= {name: getattr(scipy.special, name) for name in ("erf", "erfc", "ndtr", "expit", "logit")}
 
 DATA = Path(__file__).parent / "data"
 LISTED = json.loads((DATA / "hard_cases.json").read_text())
 LINES = [line for line in (DATA / "closed_forms.txt").read_text().splitlines() if line[:1] not in "#"]
-NUMBER = r"(?<![a-z])\d[\d.]*(e\d+)?"
+NUMBER, EXACT = r"(?<![a-z])\d[\d.]*(e\d+)?", r"mpf('\g<0>')"
 
 
 def closed_form(equations, bounds, roots):
@@ -31,9 +31,7 @@ def closed_form(equations, bounds, roots):
         for root in filter(None, roots.lstrip("?~").split(";")):
             # Every literal becomes an mpf, so that 1/3 is not rounded to a double.
             scope = {name: getattr(mpmath, name) for name in dir(mpmath)}
-            point = [
-                eval(re.sub(NUMBER, r"mpf('\g<0>')", part), scope) for part in root.rstrip("*").split(",")
-            ]
+            point = eval(f"[{re.sub(NUMBER, EXACT, root.rstrip('*'))}]", scope)
             listed.append({"x": [mpmath.nstr(+value, 35) for value in point], "regular": root[-1] != "*"})
     return {
         "name": equations,
@@ -118,11 +116,13 @@ def test_an_equation_that_vanishes_on_a_bound_puts_its_root_there():
     assert found.x[0, 0] == 0 and found.x[0, 1] == pytest.approx(2**0.5, rel=1e-14)
 
 
-ELEMENTARY = "sqrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh"
+ELEMENTARY = "sqrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh atanh cbrt"
 MONOTONE = {f"{name}(x)": getattr(mpmath, name) for name in ELEMENTARY.split()} | {
     "log2(x)": lambda x: mpmath.log(x, 2),
     "expit(x)": mpmath.sigmoid,
     "logit(x)": lambda x: mpmath.log(x / (1 - x)),
+    "acosh(x + 1)": lambda x: mpmath.acosh(x + 1),
+    "hypot(x, 1)": lambda x: mpmath.hypot(x, 1),
     "x^x": lambda x: x**x,
     "x^-3 + x^1.5": lambda x: x**-3 + x**1.5,
     "abs(-x)/3": lambda x: x / 3,

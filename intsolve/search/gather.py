@@ -3,12 +3,11 @@
 import numpy as np
 
 from intsolve.interval.inline import Floats, Ints
-from intsolve.interval.library import JUMP
 from intsolve.search.asymptotic import excluded
 from intsolve.search.boxes import ROW, pack, rows_of
 from intsolve.search.diagnose import explain_cover
 from intsolve.search.findings import Reason, code
-from intsolve.search.job import Flags, Job
+from intsolve.search.job import Job
 from intsolve.search.merge import coarsen
 
 COVER_BOXES = 256  # Of one connected set, unless xtol asks for more.
@@ -46,15 +45,10 @@ def gather(job: Job, boxes: Floats, hurried: bool) -> tuple[Floats, Floats, Floa
     clusters, cover, codes = clusters[keep], np.concatenate(covers), np.concatenate(reasons)
     while len(merged := job.hulls(clusters, job.groups(clusters, margin=0.5))) < len(clusters):
         clusters = merged
-    left = ~_ruled_out(job, cover, codes != code(Reason.CONTINUUM))
-    clusters = clusters[~_ruled_out(job, clusters, (job.inspect(clusters).regularity > JUMP).any(axis=1))]
-    return clusters, np.concatenate(guesses), cover[left], codes[left]
-
-
-def _ruled_out(job: Job, boxes: Floats, worth_trying: Flags) -> Flags:
-    gone = np.zeros(len(boxes), bool)
-    gone[worth_trying] = excluded(job, boxes[worth_trying])
-    return gone
+    left = codes == code(Reason.CONTINUUM)
+    left[~left] = ~excluded(job, cover[~left])
+    # A cluster need not touch a pole to be its work: the noise beside 0 / 0 breaks up into islands.
+    return clusters[~excluded(job, clusters)], np.concatenate(guesses), cover[left], codes[left]
 
 
 def _size(job: Job, hulls: Floats) -> Floats:
@@ -78,7 +72,9 @@ def _probe(job: Job, members: Floats, guess: Reason | None) -> tuple[Reason | No
     """Why the group is no root; or else the root. It falls back on `guess`."""
     from intsolve.search.probe import probe  # It imports mpmath, which is slow to load.
 
-    tame = members[(np.maximum(-job.lo(members), job.hi(members)) < TAME).all(axis=1)]
+    far = np.maximum(-job.lo(members), job.hi(members)).max(axis=1)
+    # A group that runs out of range is no root. Its nearer half shows best whether it is a continuum.
+    tame = members if far.max() < TAME else members[far <= min(np.sort(far)[len(far) // 2], TAME)]
     lo, hi = job.lo(tame), job.hi(tame)
     if not len(tame):
         return guess, None

@@ -12,6 +12,7 @@ from intsolve.expr.restate import cleared, pieces
 from intsolve.expr.tape import build_tape
 from intsolve.interval.array import Interval
 from intsolve.interval.inline import Floats
+from intsolve.interval.library import KINK
 from intsolve.search.boxes import PROVED, REASON, SETTLED, pack, rows_of
 from intsolve.search.crew import explore
 from intsolve.search.diagnose import middle
@@ -107,6 +108,15 @@ class Retry:
                 found += [parts[~again], parts[again][~done], finer]
         return np.concatenate(found), replaced
 
+    def _expanded(self, row: int, box: Interval, centre: Floats, unit: Floats) -> System | None:
+        """Polynomials in (x - centre) / unit that have the same zeros in `box` as the equations."""
+        job, about = self.job, (self.job.table[row].tolist(), centre.tolist(), unit.tolist())
+        if system := recentred(job.system, *about):
+            return system
+        # Where f is defined, it vanishes just where its numerators do.
+        defined = (job.inspect(pack(job.tape, box.lo[None], box.hi[None], row)).regularity <= KINK).all()
+        return recentred(cleared(job.system), *about) if defined else None
+
     def _recentred(self, box: Floats, guesses: Floats) -> Floats | None:
         """Boxes that hold every zero in `box`, found in units of its width, about a point of it."""
         job, sides, row = self.job, self._sides(box), rows_of(box)[0]
@@ -118,7 +128,7 @@ class Retry:
         unit, wider = ulp * ulps, sides + Interval(-2 * ulp, 2 * ulp)
         if not np.isfinite(unit + wider.width + centre).all():
             return None
-        if (system := recentred(job.system, job.table[row].tolist(), centre.tolist(), unit.tolist())) is None:
+        if (system := self._expanded(row, wider, centre, unit)) is None:
             return None
         t = (wider - centre) / unit
         tape, bounds = build_tape(system), Bounds(t.lo, t.hi, t.lo, t.hi)
