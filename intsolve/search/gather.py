@@ -52,12 +52,17 @@ def gather(job: Job, boxes: Floats, hurried: bool) -> tuple[Floats, Floats, Floa
 
 
 def _size(job: Job, hulls: Floats) -> Floats:
-    """The width of each hull relative to 1 + |x|; and 1 if it fills bounds that are narrower than that."""
+    """The width of each hull relative to 1 + |x|; and 1 if it fills bounds that are narrower than that.
+
+    One that is as wide as it is far from the origin may be a continuum in small units, so it is no point.
+    """
     lo, hi = job.lo(hulls), job.hi(hulls)
     with np.errstate(all="ignore"):
         width, far = np.where(hi - lo > 8 * job.task.xtol, hi - lo, 0.0), np.maximum(-lo, hi)
         fills = (width > 0.5 * job.task.extent) & (width > 1e-12 * far)
-        return np.where(fills, 1.0, np.nan_to_num(width / (1 + far), nan=1.0)).max(axis=1, initial=0.0)
+        size = np.where(fills, 1.0, np.nan_to_num(width / (1 + far), nan=1.0)).max(axis=1, initial=0.0)
+    spreads = width.max(axis=1) > np.maximum(LIKELY_EXTENDED * far.max(axis=1), 1 / TAME)
+    return np.maximum(size, 2 * POINTLIKE * (spreads & (job.tape.m >= job.tape.n)))
 
 
 def _affordable_probes(job: Job) -> int:

@@ -102,7 +102,10 @@ class Algebra:
         if useful and (centre.width <= POINTLIKE * abs(centre).hi).all():
             curvature = _derivative(library.CURVATURE, name, centre | whole, *fixed)
             if np.isfinite(curvature.width).all():  # The continuity guard: only then is f smooth there.
-                first = scaled(rest, _derivative(library.PARTIAL, name, centre, *fixed))
+                slope = _derivative(library.PARTIAL, name, centre, *fixed)
+                if name == "pown" and (fixed[0].lo >= 2).all():  # This is exact if it can be, and can cancel.
+                    slope = fixed[0] * apply(name, centre, fixed[0] - 1)
+                first = scaled(rest, slope)
                 second = scaled(self.times(rest, rest), curvature * 0.5)
                 return self.total([Term(CONSTANT, apply(name, centre, *fixed)), *first, *second])
         return self.constant(apply(name, whole, *fixed))
