@@ -5,11 +5,10 @@ Usage: python benchmarks/forward_papers.py [--small] [scaling] [bellavia] [brayt
 
 import argparse
 import multiprocessing
-import resource
 from pathlib import Path
 
 import numpy as np
-from timing import best_of
+from timing import best_of, peak
 
 from intsolve import forward
 from intsolve.forward import ENewton, EQNewton, FairTaylor, NewtonGMRES
@@ -118,20 +117,16 @@ def terminal(small):
         row(condition, [f"{np.abs(path.values[:10] / exact - 1).max():.0e}" for path in paths])
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 def cost(periods):
     experiment = forward.read_mod(EXAMPLES / "rbc.mod")
     experiment.simulate(periods=20)
-    before = peak_megabytes()
+    before = peak()
     seconds, _ = best_of(3, lambda: experiment.simulate(periods=periods).converged)
-    return seconds, peak_megabytes() - before
+    return seconds, peak() - before
 
 
 def scaling(small):
-    """Each horizon in a new process, which inherits this one's peak memory: so this part goes first."""
+    """Each horizon in a new process, which has a peak memory of its own."""
     heading("Periods", ["Time", "Per period", "Added peak memory"])
     for periods in [] if small else [2_000, 20_000, 200_000]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:

@@ -23,7 +23,8 @@ from intsolve.search.findings import Findings
 from intsolve.search.limits import Limits
 from intsolve.search.plain import search_plainly
 from intsolve.search.rowwise import Rows, unsearched
-from intsolve.solutions import IncompleteWarning, Solutions, counted
+from intsolve.solutions import IncompleteWarning, Solutions
+from intsolve.tables import counted
 
 Engine = Callable[[Findings, Limits], Findings]  # Continues from some findings.
 
@@ -31,10 +32,10 @@ SHARED_CHUNKS = 4  # Go to an executor at once, because its workers idle between
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `partial` is what it had found, with the rest unresolved."""
+    """Ctrl-C stopped a search or a simulation. `partial` is the result so far."""
 
     def __init__(self, partial: Any) -> None:
-        super().__init__("the search was interrupted; what it had found is in this exception's `partial`")
+        super().__init__("interrupted; the result so far is in this exception's `partial`")
         self.partial = partial
 
 

@@ -14,7 +14,7 @@ from intsolve.interval.inline import Floats, Ints
 from intsolve.question import Question
 from intsolve.search.findings import REASONS, Findings, Reason, code
 from intsolve.search.points import linearised, residual_tape, solve_each
-from intsolve.tables import Columns, data_frame, html_table, named_columns
+from intsolve.tables import Columns, counted, data_frame, html_table, named_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,10 +38,6 @@ ADVICE = {
 
 class IncompleteWarning(UserWarning):
     """A search left part of the bounds unresolved, so there may be more roots than it lists."""
-
-
-def counted(number: int, noun: str, plural: str = "s") -> str:
-    return f"{number:,} {noun}{'' if number == 1 else plural}"
 
 
 def is_name(key: Any) -> bool:

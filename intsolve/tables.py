@@ -1,4 +1,4 @@
-"""Results as DataFrames, HTML and CSV. Whatever names users chose stay plain text in each."""
+"""Results as text, DataFrames, HTML and CSV. Whatever names users chose stay plain text in each."""
 
 import csv
 import html
@@ -54,6 +54,15 @@ def data_frame(columns: Columns, summary: str, *, index: str | None = None) -> "
         frame.index = pd.RangeIndex(1, len(frame) + 1, name=index)
     frame.attrs["summary"] = summary
     return frame
+
+
+def counted(number: int, noun: str, plural: str = "s") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else plural}"
+
+
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in cells]
 
 
 def html_table(cells: Sequence[Sequence[str]], *notes: str) -> str:

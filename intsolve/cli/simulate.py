@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from intsolve.cli.report import Report, aligned, tell
+from intsolve.cli.report import Report, tell
 from intsolve.expr.bounds import read_names
 from intsolve.formats.mod import read_mod
 from intsolve.forward import Path, SolveError
 from intsolve.forward.symbols import unknown_name
 from intsolve.plot.series import paths
 from intsolve.running import Interrupted
-from intsolve.tables import named_columns
+from intsolve.tables import aligned, named_columns
 
 SHOWN_NOTICES = 10
 

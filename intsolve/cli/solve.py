@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from intsolve.cli.problem import read_problem
-from intsolve.cli.report import Report, aligned, records
+from intsolve.cli.report import Report, records
 from intsolve.interval.array import Interval
 from intsolve.plot.zeros import read_unknowns, roots
 from intsolve.problem import Interrupted
 from intsolve.search.findings import Reason
-from intsolve.solutions import SHOWN_COLUMNS, Solutions, counted
+from intsolve.solutions import SHOWN_COLUMNS, Solutions
+from intsolve.tables import aligned, counted
 
 
 def run(options: Namespace) -> Report:

@@ -108,14 +108,14 @@ def read_statements(text: str, label: str, scope: Scope, *, listed: bool = True)
     Text that is not `listed` is the whole problem, so its lines are likelier to be equations of their own.
     """
     source = Source(text, label)
-    tree = source.parse(parser(_GRAMMAR), text="\n".join(_separated(source, listed)))
+    tree = source.parse(parser(_GRAMMAR), text="\n".join(separated(source, listed)))
     if not tree.children:
         raise source.error_at(1, 1, "There is nothing to read.")
     builder = _TextBuilder(source, scope)
     return [value for statement in tree.children for value in builder.value(statement)]
 
 
-def _separated(source: Source, listed: bool) -> list[str]:
+def separated(source: Source, listed: bool) -> list[str]:
     """The lines without their comments, and with a semicolon wherever a line ends a statement."""
     lines = [line.partition("#")[0].rstrip() for line in source.text.split("\n")]
     filled = [number for number, line in enumerate(lines) if line]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from intsolve.expr.source import Source
-from intsolve.expr.text import _separated
+from intsolve.expr.text import separated
 from intsolve.forward.black_box import BlackBox
 from intsolve.forward.dynamics import Dynamics, Reader
 from intsolve.forward.equations import Equations, traced
@@ -52,7 +52,7 @@ def define(
 def _read_text(equations: Any, symbols: Symbols) -> tuple[list[int], list[str | None]]:
     if isinstance(equations, str):
         if ";" not in re.sub("#.*", "", equations):
-            equations = "\n".join(_separated(Source(equations, "The equations"), listed=False))
+            equations = "\n".join(separated(Source(equations, "The equations"), listed=False))
         nodes = parse_equations(equations, "The equations", symbols)
         texts = [text for text in re.sub("#.*", "", equations).split(";") if text.strip()]
         return nodes, [_excerpt(text) for text in texts]

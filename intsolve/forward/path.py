@@ -7,7 +7,7 @@ import numpy as np
 
 from intsolve.forward.run import Run
 from intsolve.forward.symbols import Symbols, unknown_name
-from intsolve.tables import data_frame, html_table
+from intsolve.tables import aligned, counted, data_frame, html_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -89,8 +89,8 @@ class Path:
             "simulation": self.simulations,
             "homotopy step": self.homotopy_steps,
         }
-        work = [_counted(count, noun) for noun, count in counts.items() if count or noun == "iteration"]
-        size = f"{_counted(len(self.names), 'variable')} over {_counted(self.periods, 'period')}"
+        work = [counted(count, noun) for noun, count in counts.items() if count or noun == "iteration"]
+        size = f"{counted(len(self.names), 'variable')} over {counted(self.periods, 'period')}"
         outcome = "converged" if self.converged else "DID NOT CONVERGE"
         return f"{size}: {self.method} {outcome} ({', '.join(work)}), residual {self.residual:.1e}"
 
@@ -112,12 +112,3 @@ class Path:
 
     def _repr_html_(self) -> str:
         return html_table(self._cells(), f"Path of {self.summary()}", *self.notices)
-
-
-def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in cells]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

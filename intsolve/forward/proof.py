@@ -10,12 +10,11 @@ from intsolve.expr.graph import Graph, System
 from intsolve.forward.dynamics import Dynamics
 from intsolve.forward.equations import Equations
 from intsolve.forward.first_order import Determinacy, first_order
-from intsolve.forward.path import aligned
 from intsolve.forward.run import SolveError
 from intsolve.forward.values import by_name
 from intsolve.problem import Problem
 from intsolve.solutions import SHOWN_COLUMNS, Solutions
-from intsolve.tables import data_frame, html_table, named_columns
+from intsolve.tables import aligned, data_frame, html_table, named_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame

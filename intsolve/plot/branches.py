@@ -10,7 +10,8 @@ from intsolve.interval.inline import Floats
 from intsolve.many import ManySolutions
 from intsolve.plot import canvas
 from intsolve.plot.canvas import COLOURS, DOUBT, PLAIN
-from intsolve.solutions import counted, is_name
+from intsolve.solutions import is_name
+from intsolve.tables import counted
 
 Many = ManySolutions | ManyEquilibria
 
