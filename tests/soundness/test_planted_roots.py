@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,10 +16,15 @@ from planted_systems import Planted, systems
 from planted_terms import ARITY, below, holds
 
 import intsolve
+from intsolve import Interval
 from intsolve.expr.bounds import Bounds
 from intsolve.expr.functions import FUNCTIONS
 from intsolve.interval.lanes import WIDTH
+from intsolve.search.boxes import PROVED, REASON, pack
 from intsolve.search.gauss_seidel import contract
+from intsolve.search.job import Job
+from intsolve.search.retry import Retry
+from intsolve.search.settle import settle
 
 
 def sized(quick, long):
@@ -62,6 +68,32 @@ def test_each_late_step_alone_keeps_the_roots(planted):
     block = Block(planted)
     for step in LATE_STEPS:
         list(step(block))
+
+
+def restated(planted):
+    """Search a small box about the roots in each restated form. Return whether the box was replaced."""
+    rng, anywhere = random.Random(planted.recipe[0]), np.full(planted.n, np.inf)
+    bounds = Bounds(-anywhere, anywhere, -anywhere, anywhere)
+    job = Job(planted.system, planted.tape, bounds, np.array([planted.parameters], float))
+    lo, hi = planted.box(rng, planted.roots, scale=10 ** rng.uniform(-16, -2))
+    box, retry = pack(job.tape, lo[None], hi[None]), Retry(job, partial(settle, hurried=True))
+    with np.errstate(all="ignore"):
+        assert not retry.across_breaks(box)[0].any(), "lost a root at a jump or a pole"
+        parts, replaced = retry.sharpened(box, np.empty((0, planted.n + 1)))
+    inside = roots_in(Interval(job.lo(parts), job.hi(parts)), planted.roots)
+    assert inside.any(axis=0).all() or not replaced.any(), "lost a root in a cluster"
+    assert (inside[parts[:, REASON] == PROVED].sum(axis=1) <= 1).all(), "two roots are called one"
+    return replaced.any()
+
+
+def test_some_planted_systems_are_expanded_exactly(fixed_systems):
+    assert sum(map(restated, fixed_systems[:80:4])) >= 3
+
+
+@sized(40, 1000)
+@given(systems())
+def test_each_restatement_alone_keeps_the_roots(planted):
+    restated(planted)
 
 
 def searched(planted, rng, lo, hi):
