@@ -44,7 +44,7 @@ def timed(label, problem, **options):
 
 def main(chosen):
     """The times include each worker's import of intsolve, but not the start of a Dask cluster."""
-    problem = families.read(families.kuramoto(6).replace("x1 in [-3.1", "x1 in [0"))
+    problem = families.read(families.kuramoto(6))
     families.read(families.kuramoto(2)).solve()
     timed("one thread", problem, threads=1)
     for start in (start for start in (pool, dask) if start.__name__ in chosen):

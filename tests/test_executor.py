@@ -181,6 +181,16 @@ def test_the_window_finds_the_number_of_workers(monkeypatch):
         assert workers < shared.window <= 3 * workers
 
 
+def test_a_slow_start_is_not_taken_for_a_slow_network(monkeypatch):
+    monkeypatch.setattr(cluster.time, "monotonic", lambda: 0.0)
+    shared = cluster.Cluster(None, 1)
+    monkeypatch.setattr(cluster.time, "monotonic", lambda: 1.0)
+    shared.arrived(cluster._Away(None, None, 0.0, False), cluster.Receipt(*[[0]] * 8, seconds=0.5))
+    assert shared.slice() == cluster.SLICE
+    monkeypatch.setattr(cluster.time, "monotonic", lambda: 100.0)  # No parcel has been quicker since.
+    assert shared.slice() == 5.0
+
+
 def test_what_is_no_executor_is_refused():
     client = type("Client", (), {"get_executor": None})()
     with pytest.raises(TypeError, match=r"client\.get_executor\(\)"):

@@ -50,7 +50,7 @@ class Cluster:
     def __init__(self, executor: Executor, threads: int) -> None:
         self.executor, self.threads, self.window = executor, threads, LEAST_WINDOW
         self.latency = math.inf  # The least time that a parcel has spent in transit.
-        self.failures, self.broken = 0, False
+        self.started, self.failures, self.broken = time.monotonic(), 0, False
 
     def __call__(
         self, job: Job, boxes: Floats, limits: Limits, budget: float, show: Callable[[Harvest], None]
@@ -61,7 +61,9 @@ class Cluster:
 
     def slice(self) -> float:
         transit = min(self.latency, 1.0) if self.latency < math.inf else 0.0
-        return max(SLICE, self.window / PARCELS_A_SECOND, 10 * transit)
+        # Early on, what looks like a slow network is workers starting up. Long slices would idle the rest.
+        worthwhile = min(10 * transit, (time.monotonic() - self.started) / 10)
+        return max(SLICE, self.window / PARCELS_A_SECOND, worthwhile)
 
     def arrived(self, away: _Away, receipt: Receipt) -> None:
         delay = time.monotonic() - away.sent - receipt.seconds
