@@ -116,6 +116,28 @@ def test_an_equation_that_vanishes_on_a_bound_puts_its_root_there():
     assert found.x[0, 0] == 0 and found.x[0, 1] == pytest.approx(2**0.5, rel=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("equation", "bounds", "near"),
+    [
+        ("exp(2*x) = exp(x + 5000)", (None, None), 5000),
+        ("exp(-2*x) = exp(-x - 5000)", (0, 1e4), 5000),
+        ("erfc(x) / erfc(50) = 1", (0, 100), 50),
+        ("cosh(x) * cos(x) + 1", (902, 905), 287.5 * np.pi),
+        ("x^2 = 1e400 * x", (1, None), np.finfo(float).max),
+        ("log(x) = x^0.001", (3, None), np.finfo(float).max),
+        ("exp(x / 1e400) = x", (3, None), np.finfo(float).max),
+        ("x * log(x) = -1e-500", (0, 0.5), 0),
+        ("sin(x) / x = 1 - 1e-20 * x", (-1, 1), 6e-20),
+        ("sqrt(x^2 + x) - x = 0.5 - 1e-20", (0, None), 1.25e19),
+    ],
+)
+def test_a_root_that_doubles_cannot_see_is_left_unresolved(equation, bounds, near):
+    """In each, the term that leads at first is overtaken only beyond overflow, underflow or rounding."""
+    with pytest.warns(intsolve.IncompleteWarning):
+        found = intsolve.solve(equation, bounds)
+    assert found.unresolved.contains(near).any()
+
+
 ELEMENTARY = "sqrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh atanh cbrt"
 MONOTONE = {f"{name}(x)": getattr(mpmath, name) for name in ELEMENTARY.split()} | {
     "log2(x)": lambda x: mpmath.log(x, 2),
