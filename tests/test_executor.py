@@ -30,7 +30,8 @@ TABLE = np.append(np.linspace(-0.5, 0.5, 300), np.nan)
 
 @pytest.fixture(autouse=True)
 def short_slices(monkeypatch):
-    monkeypatch.setattr(cluster.Cluster, "slice", lambda _: 0.004)
+    """Each parcel does the least that it can, so that no test depends on the machine's speed."""
+    monkeypatch.setattr(cluster.Cluster, "slice", lambda _: 1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -182,6 +183,7 @@ def test_the_window_finds_the_number_of_workers(monkeypatch):
 
 
 def test_a_slow_start_is_not_taken_for_a_slow_network(monkeypatch):
+    monkeypatch.undo()
     monkeypatch.setattr(cluster.time, "monotonic", lambda: 0.0)
     shared = cluster.Cluster(None, 1)
     monkeypatch.setattr(cluster.time, "monotonic", lambda: 1.0)
