@@ -2,7 +2,7 @@
 
 usage: python benchmarks/ablation.py [--seconds S] [FILE ...]
 
-With no Minibex file it runs the standard families. A run is cut off after S seconds, and counts as that.
+It runs the standard families and any Minibex files. A run is cut off after S seconds, and counts as that.
 """
 
 import argparse
@@ -32,29 +32,35 @@ SWITCHED_OFF = {
 }
 
 
+def compare(problem, settings, seconds):
+    """The ratio, and whether the run with these settings finished. They take turns, as speed drifts."""
+    on, off = [], []
+    while len(on) < 5 and sum(on + off) < 0.3:
+        on.append(best_of(1, problem.solve, timeout=seconds, threads=1)[0])
+        with patch.dict(DEFAULTS, settings):
+            taken, found = best_of(1, problem.solve, timeout=seconds, threads=1)
+        off.append(taken)
+    return min(off) / min(on), found.complete
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path)
     parser.add_argument("--seconds", type=float, default=3)
     options = parser.parse_args()
     problems = {path.stem: intsolve.read_minibex(path) for path in options.paths}
-    problems = problems or {name: families.read(text) for name, text in families.problems().items()}
+    problems |= {name: families.read(text) for name, text in families.problems().items()}
     warnings.simplefilter("ignore")
     intsolve.solve("x = 1", (0, 2))
 
-    def run():
-        return {name: best_of(2, p.solve, timeout=options.seconds, threads=1) for name, p in problems.items()}
-
-    base = run()
     print(f"{'switched off':38}{'mean':>6}{'cut off':>9}  greatest and least")
     for technique, settings in SWITCHED_OFF.items():
-        with patch.dict(DEFAULTS, settings):
-            runs = run()
-        ratios = {name: runs[name][0] / base[name][0] for name in problems}
+        runs = {name: compare(problem, settings, options.seconds) for name, problem in problems.items()}
+        ratios = {name: ratio for name, (ratio, _) in runs.items()}
         ends = ", ".join(
             f"{ratios[name]:.2f} {name}" for name in (f(ratios, key=ratios.get) for f in (max, min))
         )
-        unfinished = sum(not found.complete for _, found in runs.values())
+        unfinished = sum(not complete for _, complete in runs.values())
         print(f"{technique:38}{geometric_mean(ratios.values()):6.2f}{unfinished:9}  {ends}", flush=True)
 
 
