@@ -161,3 +161,33 @@ def test_a_root_far_less_than_an_ulp_from_a_bound_is_put_on_its_own_side(text, s
     constrained = intsolve.solve(equation, (0.5, 0.75), constraints="x^2 > 0.390625")
     assert below.certified and above.certified and constrained.certified
     assert (len(below), len(above), len(constrained)) == (side < 0, side > 0, side > 0)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_the_poles_of_a_field_are_excluded_in_few_boxes(n):
+    charges = np.array([[0.9, -0.7, 0.3, 0.2], [-0.6, 0.4, 0.8, -0.1]])[:, :n]
+    found = intsolve.solve(
+        lambda x: sum((x - at) / np.linalg.norm(x - at) ** 3 for at in charges), [(-2, 2)] * n, threads=1
+    )
+    assert found.certified and found.boxes_processed < 2000
+    np.testing.assert_allclose(found.x, [charges.mean(axis=0)], rtol=1e-12)
+
+
+def test_the_five_points_of_lagrange():
+    sun, planet = "hypot(x + 0.1, y)^3", "sqrt((x - 0.9)^2 + y^2)^3"
+    pulls = [f"x = 0.9*((x + 0.1)/{sun}) + 0.1*((x - 0.9)/{planet})", f"y = 0.9*y/{sun} + 0.1*y/{planet}"]
+    found = intsolve.solve(pulls, {"x": (-2, 2), "y": (-2, 2)})
+    assert found.certified and len(found) == 5
+    np.testing.assert_allclose(found.x[found["y"] != 0], [[0.4, -(0.75**0.5)], [0.4, 0.75**0.5]], rtol=1e-14)
+
+
+def test_a_wide_region_lost_in_rounding_is_not_called_a_root():
+    """Two exponentials through five points. Where their rates are equal, they cancel."""
+    times, data = 10.0 * np.arange(5), np.array([0.844, 0.908, 0.932, 0.936, 0.925])
+    with pytest.warns(intsolve.IncompleteWarning):
+        found = intsolve.solve(
+            lambda x: x[0] + x[1] * np.exp(-times * x[3]) + x[2] * np.exp(-times * x[4]) - data,
+            [(-10, 10)] * 5,
+            threads=1,
+        )
+    assert (found.boxes.width < 1).all()

@@ -189,15 +189,3 @@ def test_a_chain_of_a_thousand_unknowns():
     found = intsolve.solve(broyden, [(-100, 100)] * 1000)
     assert found.certified and len(found) == 2
     assert max(np.abs(broyden(x)).max() for x in found) < 1e-13
-
-
-def test_a_pole_in_three_unknowns_is_not_cut_into_single_doubles():
-    charges = np.array([[0.9, -0.7, 0.3], [-0.6, 0.4, 0.8]])
-
-    def field(x):
-        return sum((x - at) / np.sqrt(((x - at) ** 2).sum()) ** 3 for at in charges)
-
-    with warnings.catch_warnings(action="ignore", category=intsolve.IncompleteWarning):
-        found = intsolve.solve(field, [(-2, 2)] * 3, threads=1)
-    np.testing.assert_allclose(found.x, [charges.mean(axis=0)], rtol=1e-12)
-    assert found.boxes_processed < 1000

@@ -1,8 +1,8 @@
 """Exclude boxes at poles and in tails, where interval arithmetic sees only inf - inf or 0 / 0.
 
-Some large quantity t is chosen: the reciprocal of a node at whose zero f is undefined, a large unknown,
-or the exponential of a large node. Every node is then enclosed by a series in t, and a box is excluded
-if the series of some equation has a definite sign.
+Some large quantity t is chosen: the reciprocal of a node at whose zero f is undefined, or of the distance
+to such a point; a large unknown; or the exponential of a large node. Every node is then enclosed by a series
+in t, and a box is excluded if the series of some equation has a definite sign.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from intsolve.expr.layout import LINEAR
+from intsolve.expr.layout import LINEAR, SQUARE
 from intsolve.interval.array import Interval, apply
 from intsolve.interval.inline import Floats, Ints
 from intsolve.interval.library import CODES
@@ -27,6 +27,7 @@ LARGE_EXPONENT = 30.0
 TERMS = 4
 DIRECTIONS = 1000  # Cells that cover the directions to infinity from one box,
 MAX_CELLS = 10**6  # and from all boxes, times the edges.
+FACE_CELLS = 9  # Around a point, on each face of a cube.
 NAMES = {code: name for name, code in CODES.items()}
 EXPONENTIALS = "exp", "expm1", "sinh", "cosh", "expit", "pow"
 
@@ -93,6 +94,8 @@ class Study:
     def cases(self) -> Iterator[tuple[Flags, list[Sweep]]]:
         """Some of the boxes, and sweeps that together cover every point of them where f is defined."""
         for k in self._denominators():
+            yield from self._around(k, 1)
+            yield from self._around(k, 2)
             size = abs(self.plain[k])
             if (near := ((size.lo == 0) | (size.hi < 1 / LARGE)) & (size.hi < 1e300) & ~self.gone).any():
                 yield near, [self._pole(k, *side) for side in self._sides(k, near)]
@@ -132,13 +135,43 @@ class Study:
 
     def _pole(self, k: int, boxes: Ints, sign: float, size: Interval) -> Sweep:
         """The node is unit / t, with a unit that keeps t above 32."""
-        tape, unit = self.job.tape, np.maximum(np.ldexp(32.0, np.frexp(size.hi)[1]), 1.0)
-        sweep = _sweep(boxes, apply("log", unit) - apply("log", size), k, -POWER, sign * unit)
-        if tape.op[k] == LINEAR and len(self.arguments[k]) == 1:  # At the pole of x - 1, x is 1 + 1 / t.
+        unit = np.maximum(np.ldexp(32.0, np.frexp(size.hi)[1]), 1.0)
+        return self._unshifted(_sweep(boxes, apply("log", unit) - apply("log", size), k, -POWER, sign * unit))
+
+    def _unshifted(self, sweep: Sweep) -> Sweep:
+        """Add what the given nodes say of their arguments: at the pole of x - 1, x is 1 + 1 / t."""
+        tape, (_, growth, given) = self.job.tape, sweep
+        for k in [k for k in given if tape.op[k] == LINEAR and len(self.arguments[k]) == 1]:
             ((a, coefficient),) = _edges(self.job, k)
-            offset = sweep.growth.constant(-Interval(tape.offset_lo[k], tape.offset_hi[k]))
-            sweep.given[a] = scaled(sweep.growth.total(sweep.given[k] + offset), 1 / coefficient)
+            offset = growth.constant(-Interval(tape.offset_lo[k], tape.offset_hi[k]))
+            given.setdefault(a, scaled(growth.total(given[k] + offset), 1 / coefficient))
         return sweep
+
+    def _components(self, k: int) -> list[int]:
+        """Nodes such that node `k` is zero if they all are, as in a distance."""
+        tape, args = self.job.tape, self.arguments[k]
+        if NAMES.get(int(tape.op[k])) == "hypot":
+            return sorted(set(args))
+        squares = tape.op[k] == LINEAR and all(tape.op[a] == SQUARE for a in args)
+        plain = squares and tape.offset_lo[k] == tape.offset_hi[k] == 0
+        return [self.arguments[a][0] for a in args] if plain else []
+
+    def _around(self, k: int, terms: int) -> Iterator[tuple[Flags, list[Sweep]]]:
+        """For a distance as a denominator, as in the field of a charge or a mass.
+
+        Where f is defined, some component is not zero. With 1 / t the size of the largest, they are
+        a point of a cube, over t. One term is cheap. Two see through a numerator that is multiplied out.
+        """
+        if len(nodes := self._components(k)) < 2:
+            return
+        reach = np.max([abs(self.plain[a]).hi for a in nodes], axis=0)
+        near, (least, most) = (reach > 0) & (reach < 1 / LARGE) & ~self.gone, _cube(len(nodes), FACE_CELLS)
+        if 0 < near.sum() * len(least) * len(self.job.tape.arg) <= MAX_CELLS:
+            box, cell = np.nonzero(np.repeat(near[:, None], len(least), axis=1))
+            point, log = Interval(least[cell], most[cell]), -apply("log", Interval(0.0, reach[box]))
+            given = {a: [Term(-POWER, point[:, i])] for i, a in enumerate(nodes)}
+            sweep = Sweep(box, Growth(log, terms), given)
+            yield near, [self._unshifted(sweep) if terms > 1 else sweep]
 
     def _denominators(self) -> list[int]:
         """The nodes, products aside, at whose zeros some operation is undefined."""

@@ -98,4 +98,7 @@ def _probe(job: Job, members: Floats, guess: Reason | None) -> tuple[Reason | No
     if verdict.root is None or len(tame) < len(members):
         # Newton fails at the edge of a domain, too, so a small group stays a row.
         return guess and Reason.RANGE, None
+    within = np.clip(verdict.root, job.bound(job.bounds.lo, tame[:1]), job.bound(job.bounds.hi, tame[:1]))
+    if guess and (np.abs(verdict.root - within) > 0.01 * width.max()).any():
+        return Reason.RANGE, None  # A root far outside the bounds does not explain a wide group.
     return None, verdict.root

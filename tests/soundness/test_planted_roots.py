@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 import warnings
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -18,8 +19,11 @@ from planted_terms import ARITY, below, holds
 import intsolve
 from intsolve import Interval
 from intsolve.expr.bounds import Bounds
+from intsolve.expr.build import build_system
 from intsolve.expr.functions import FUNCTIONS
+from intsolve.expr.tape import build_tape
 from intsolve.interval.lanes import WIDTH
+from intsolve.search.asymptotic import excluded
 from intsolve.search.boxes import PROVED, REASON, pack
 from intsolve.search.gauss_seidel import contract
 from intsolve.search.job import Job
@@ -159,3 +163,26 @@ def test_kernels_for_a_plain_processor_keep_the_roots():
     ]
     run = subprocess.run(command, env=plain, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+def test_a_root_beside_a_point_charge_is_kept():
+    """The field is rational, so it has an exact value at the root, which is then subtracted."""
+    rng, cleared = np.random.default_rng(0), 0
+    for _ in range(60):
+        n, power = int(rng.integers(2, 5)), int(rng.integers(1, 3))
+        pole, mixing, weights = rng.integers(-2, 3, n), rng.integers(-3, 4, (n, n)), rng.integers(1, 9, n)
+        gap = rng.choice([-3, -1, 0, 1, 2], n, replace=False) * 2.0 ** -rng.integers(14, 45)
+
+        def field(d, mixing=mixing, weights=weights, power=power):
+            return mixing.astype(object) @ d / (weights.astype(object) @ d**2) ** power + d[0]
+
+        value, everywhere = field(np.array([*map(Fraction, gap)])), [(None, None)] * n
+        system, bounds = build_system(lambda x, f=field, p=pole, v=value: f(x - p) - v, everywhere)
+        job, reach = Job(system, build_tape(system), bounds), np.abs(gap).max()
+        radii = np.array([reach, 8 * reach, reach / 64])[:, None]
+        lo = np.vstack([pole - radii, pole + np.minimum(gap, 0), pole + gap])
+        hi = np.vstack([pole + radii, pole + np.maximum(gap, 0), pole + gap])
+        gone = excluded(job, pack(job.tape, lo, hi))
+        assert not gone[[0, 1, 3, 4]].any(), (pole, gap, mixing, weights, power)
+        cleared += gone[2]
+    assert cleared > 10
