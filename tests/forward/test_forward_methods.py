@@ -31,7 +31,7 @@ METHODS = [
 
 
 @pytest.mark.parametrize("black_box", [False, True])
-@pytest.mark.parametrize("method", METHODS, ids=str)
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: str(method).replace(str(VAR), "VAR"))
 def test_the_growth_model_follows_its_closed_form(method, black_box):
     technology = np.r_[0.1, 0.05, -0.1, np.zeros(22)]
     path = growth(black_box=black_box).simulate(
