@@ -117,6 +117,7 @@ def test_errors_say_where(text, line, column, message):
         build_system(text, BOX)
     assert f"line {line}, column {column}" in str(caught.value)
     assert pickle.loads(pickle.dumps(caught.value)).column == column
+    assert not isinstance(caught.value.__context__, lark.LarkError)
 
 
 def test_size():

@@ -108,14 +108,16 @@ class Source:
             return grammar.parse(text, start)
         except UnexpectedCharacters as error:
             problem = f"Unexpected character {error.char!r}." + _hint(text, error.pos_in_stream or 0)
-            raise self.error_at(error.line, error.column, problem) from None
+            failure = self.error_at(error.line, error.column, problem)
         except UnexpectedToken as error:
             token, expected = error.token, _describe(grammar, error.accepts or error.expected)
             if token.type == "$END":
                 problem = f"The text {'ends too soon' if text.strip() else 'is empty'}. Expected {expected}."
-                raise self.error_at(token.end_line or 1, token.end_column or 1, problem) from None
-            problem = f"Expected {expected}, but found {str(token)[:40]!r}." + _hint(text, token.start_pos)
-            raise self.error(token, problem) from None
+                failure = self.error_at(token.end_line or 1, token.end_column or 1, problem)
+            else:
+                problem = f"Expected {expected}, but found {str(token)[:40]!r}."
+                failure = self.error(token, problem + _hint(text, token.start_pos))
+        raise failure  # Not from Lark's error: Dask would pickle that too, and fail.
 
     def _check_nesting(self, text: str) -> None:
         if text.count("(") + text.count("[") <= MAX_NESTING:
