@@ -3,6 +3,7 @@ import math
 import pickle
 from fractions import Fraction
 
+import lark
 import pytest
 
 from intsolve.expr.build import build_system
