@@ -17,7 +17,7 @@ _LAST = 28.0  # erfc underflows before this.
 # Taylor's series of erf(x) / x in x**2, less its constant. For |x| <= 1/2 the rest is below u / 100.
 _ERF = [(-1) ** k * PEAK[0] / (math.factorial(k) * (2 * k + 1)) for k in range(1, 13)]
 
-# Both are Chebyshev interpolants from mpmath's `chebyfit`, and a test checks the stated errors.
+# Both are Chebyshev interpolants from mpmath's `chebyfit`. Tests prove one error and sample the other.
 # (1 + 2 x) exp(x**2) erfc(x) in powers of (x - 4) / (x + 4), for x from 1/2 to 29, to u / 2.
 # fmt: off
 SCALED_ERFC = [

@@ -11,6 +11,7 @@ from hypothesis import settings
 from interval_frames import in_bulk
 from interval_oracle import INF, MAX, REAL, holds, mp, ulps, value
 
+from intsolve import Interval
 from intsolve.interval import angles, exponential, gaussian, library
 from intsolve.interval.library import ARITY, OPERAND, RESULT
 
@@ -133,15 +134,34 @@ def _rounding_bound(t, coefficients):
     return horner(t, 0, [*terms[:2], horner(t * t, 1, terms[2::2]), horner(t * t, 1, terms[3::2])])
 
 
-def test_the_erfc_interpolant_keeps_its_error_budget():
-    series = gaussian.SCALED_ERFC
-    for t in np.linspace(-7 / 9, 24 / 32, 300).tolist():
-        x = 4 * (1 + mp.mpf(t)) / (1 - mp.mpf(t))
-        exact = (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x)
-        fitted, slope = mp.polyval(series[::-1], mp.mpf(t), derivative=True)
-        assert abs(fitted / exact - 1) < 0.5 * U
-        rest, error = _rounding_bound(t, series[1:])
-        assert abs(t) * (error + abs(rest) + abs(slope)) / exact < 2.4
+def test_the_erfc_interpolant_is_within_half_a_unit_everywhere():
+    """A proof for g(t) = (1 + 2 x) exp(x²) erfc(x), with x = 4 (1 + t) / (1 - t) from 1/2 to 29.
+
+    On the disc |t| <= 0.95, x has a positive real part, so |g| <= |1 + 2 x| <= 313. The disc holds the
+    Bernstein ellipse of parameter 1.9 about our range, so g is near a polynomial of any high degree. By
+    Ehlich and Zeller's inequality, a polynomial is bounded by its values at enough Chebyshev nodes.
+    """
+    degree, nodes = 100, 1000
+    with mp.workdps(50):
+        lo, hi, errors = mp.mpf(-7) / 9, mp.mpf(25) / 33, []
+        assert abs(lo + hi) / 2 + (hi - lo) / 2 * (1.9 + 1 / 1.9) / 2 < 0.95
+        for k in range(nodes):
+            t = (lo + hi) / 2 + (hi - lo) / 2 * mp.cos((k + 0.5) * mp.pi / nodes)
+            x = 4 * (1 + t) / (1 - t)
+            exact = (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x)
+            errors.append(abs(mp.polyval(gaussian.SCALED_ERFC[::-1], t) - exact))
+    truncation = 2 * 313 * 1.9**-degree / 0.9
+    anywhere = (max(errors) + truncation) / math.cos(degree * math.pi / (2 * nodes)) + truncation
+    # exp(x²) erfc(x) > 2 / (sqrt(pi) (x + sqrt(x² + 2))), so g > 2 / sqrt(pi) from x = 1/2 on.
+    assert anywhere / (2 / math.sqrt(math.pi)) < 0.5 * U
+
+
+def test_evaluating_the_erfc_interpolant_keeps_its_error_budget_everywhere():
+    cuts, series = np.linspace(-0.7778, 0.7501, 20_001), gaussian.SCALED_ERFC
+    t = Interval(cuts[:-1], cuts[1:])
+    slope = sum(k * Interval(c) * t ** (k - 1) for k, c in enumerate(series) if k)
+    rest, error = _rounding_bound(t, series[1:])
+    assert (abs(t) * (error + abs(rest) + abs(slope)) / (series[0] + t * rest)).hi.max() < 2.4
 
 
 @pytest.mark.parametrize("name", ["erf", "erfc", "ndtr"])
