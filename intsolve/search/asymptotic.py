@@ -94,8 +94,7 @@ class Study:
     def cases(self) -> Iterator[tuple[Flags, list[Sweep]]]:
         """Some of the boxes, and sweeps that together cover every point of them where f is defined."""
         for k in self._denominators():
-            yield from self._around(k, 1)
-            yield from self._around(k, 2)
+            yield from self._around(k)
             size = abs(self.plain[k])
             if (near := ((size.lo == 0) | (size.hi < 1 / LARGE)) & (size.hi < 1e300) & ~self.gone).any():
                 yield near, [self._pole(k, *side) for side in self._sides(k, near)]
@@ -156,7 +155,7 @@ class Study:
         plain = squares and tape.offset_lo[k] == tape.offset_hi[k] == 0
         return [self.arguments[a][0] for a in args] if plain else []
 
-    def _around(self, k: int, terms: int) -> Iterator[tuple[Flags, list[Sweep]]]:
+    def _around(self, k: int) -> Iterator[tuple[Flags, list[Sweep]]]:
         """For a distance as a denominator, as in the field of a charge or a mass.
 
         Where f is defined, some component is not zero. With 1 / t the size of the largest, they are
@@ -165,13 +164,17 @@ class Study:
         if len(nodes := self._components(k)) < 2:
             return
         reach = np.max([abs(self.plain[a]).hi for a in nodes], axis=0)
-        near, (least, most) = (reach > 0) & (reach < 1 / LARGE) & ~self.gone, _cube(len(nodes), FACE_CELLS)
-        if 0 < near.sum() * len(least) * len(self.job.tape.arg) <= MAX_CELLS:
-            box, cell = np.nonzero(np.repeat(near[:, None], len(least), axis=1))
-            point, log = Interval(least[cell], most[cell]), -apply("log", Interval(0.0, reach[box]))
-            given = {a: [Term(-POWER, point[:, i])] for i, a in enumerate(nodes)}
-            sweep = Sweep(box, Growth(log, terms), given)
-            yield near, [self._unshifted(sweep) if terms > 1 else sweep]
+        if not (close := (reach > 0) & (reach < 1 / LARGE)).any():
+            return
+        least, most = _cube(len(nodes), FACE_CELLS)
+        for terms in 1, 2:
+            near = close & ~self.gone
+            if 0 < near.sum() * len(least) * len(self.job.tape.arg) <= MAX_CELLS:
+                box, cell = np.nonzero(np.repeat(near[:, None], len(least), axis=1))
+                point, log = Interval(least[cell], most[cell]), -apply("log", Interval(0.0, reach[box]))
+                given = {a: [Term(-POWER, point[:, i])] for i, a in enumerate(nodes)}
+                sweep = Sweep(box, Growth(log, terms), given)
+                yield near, [self._unshifted(sweep) if terms > 1 else sweep]
 
     def _denominators(self) -> list[int]:
         """The nodes, products aside, at whose zeros some operation is undefined."""
