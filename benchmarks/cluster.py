@@ -5,11 +5,11 @@ usage: python benchmarks/cluster.py [pool] [dask]
 
 import multiprocessing
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
 import families
+from timing import best_of
 
 
 @contextmanager
@@ -34,9 +34,7 @@ def dask(workers):
 
 
 def timed(label, problem, **options):
-    began = time.perf_counter()
-    found = problem.solve(progress=False, **options)
-    seconds = time.perf_counter() - began
+    seconds, found = best_of(1, problem.solve, progress=False, **options)
     assert found.certified
     print(f"{label:<16}{seconds:6.1f} s{found.boxes_processed:>12,} boxes{len(found):>6} roots", flush=True)
     return seconds

@@ -14,7 +14,7 @@ from intsolve.interval.inline import Floats, Ints
 from intsolve.question import Question
 from intsolve.search.findings import REASONS, Findings, Reason, code
 from intsolve.search.points import linearised, residual_tape, solve_each
-from intsolve.tables import Columns, counted, data_frame, html_table, named_columns
+from intsolve.tables import Columns, aligned, counted, data_frame, html_table, named_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -227,8 +227,8 @@ class Solutions(RootTable):
 
     def text(self, rows: int | None = None, columns: int | None = None) -> str:
         cells = self.table(rows, columns) if len(self) else []
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = ["  ".join([*map(str.rjust, line[:-1], widths), line[-1]]) for line in cells]
+        numbers = aligned([line[:-1] for line in cells])
+        lines = [f"{left}  {line[-1]}" for left, line in zip(numbers, cells, strict=True)]
         return "\n".join([*lines, self.summary()])
 
     def __repr__(self) -> str:
