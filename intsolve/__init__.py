@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from intsolve import plot as plot
     from intsolve.formats.minibex import read_minibex
     from intsolve.inclusions import Inclusions
+    from intsolve.interrupted import Interrupted
     from intsolve.interval.array import Interval
     from intsolve.many import ManySolutions
-    from intsolve.problem import Interrupted, Problem
+    from intsolve.problem import Problem
     from intsolve.search.findings import Reason
     from intsolve.solutions import IncompleteWarning, Solutions
     from intsolve.verbs import scan, solve, solve_many
@@ -38,7 +39,7 @@ __all__ = [
 _HOMES = {
     "Inclusions": "inclusions",
     "IncompleteWarning": "solutions",
-    "Interrupted": "problem",
+    "Interrupted": "interrupted",
     "Interval": "interval.array",
     "ManySolutions": "many",
     "Problem": "problem",

@@ -22,7 +22,6 @@ from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
 from intsolve.question import Question, same_bounds
 from intsolve.rows import read_table, row_bounds
-from intsolve.running import Interrupted as Interrupted
 from intsolve.running import Run, conclude
 from intsolve.scanning import FTOL, MAX_ITERATIONS, STARTS, read_scan
 from intsolve.search.blackbox import BlackBox, Caller

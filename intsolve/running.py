@@ -13,6 +13,7 @@ from intsolve.archive import PathLike
 from intsolve.checkpoint import Checkpoint
 from intsolve.expr.build import outside_level
 from intsolve.expr.layout import Tape
+from intsolve.interrupted import Interrupted
 from intsolve.many import ManySolutions
 from intsolve.options import positive, read_limits
 from intsolve.progress import Progress
@@ -29,14 +30,6 @@ from intsolve.tables import counted
 Engine = Callable[[Findings, Limits], Findings]  # Continues from some findings.
 
 SHARED_CHUNKS = 4  # Go to an executor at once, because its workers idle between one lot and the next.
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search or a simulation. `partial` is the result so far."""
-
-    def __init__(self, partial: Any) -> None:
-        super().__init__("interrupted; the result so far is in this exception's `partial`")
-        self.partial = partial
 
 
 def conclude(found: Solutions | ManySolutions, limits: Limits, *, warn: bool = True) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 from intsolve.cli.report import Report, records
 from intsolve.formats.nfg import read_nfg
 from intsolve.games import Equilibria, nash
+from intsolve.interrupted import Interrupted
 from intsolve.plot.mixtures import strategies
-from intsolve.problem import Interrupted
 
 
 def run(options: Namespace) -> Report:

@@ -12,8 +12,8 @@ from intsolve.expr.bounds import read_names
 from intsolve.formats.mod import read_mod
 from intsolve.forward import Path, SolveError
 from intsolve.forward.symbols import unknown_name
+from intsolve.interrupted import Interrupted
 from intsolve.plot.series import paths
-from intsolve.running import Interrupted
 from intsolve.tables import aligned, named_columns
 
 SHOWN_NOTICES = 10

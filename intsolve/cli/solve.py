@@ -7,9 +7,9 @@ import numpy as np
 
 from intsolve.cli.problem import read_problem
 from intsolve.cli.report import Report, records
+from intsolve.interrupted import Interrupted
 from intsolve.interval.array import Interval
 from intsolve.plot.zeros import read_unknowns, roots
-from intsolve.problem import Interrupted
 from intsolve.search.findings import Reason
 from intsolve.solutions import SHOWN_COLUMNS, Solutions
 from intsolve.tables import aligned, counted

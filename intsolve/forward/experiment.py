@@ -21,6 +21,7 @@ from intsolve.forward.run import TOLERANCE, Run, Setting, SolveError, check_choi
 from intsolve.forward.stack import Stack
 from intsolve.forward.steady import solve_static
 from intsolve.forward.values import Shock, Shocks, read_guess, read_shocks
+from intsolve.interrupted import Interrupted
 from intsolve.progress import Progress
 
 if TYPE_CHECKING:
@@ -200,8 +201,6 @@ class Experiment:
                 error.path = self._path(method, setting, run, None)
                 raise
             except KeyboardInterrupt:
-                from intsolve.running import Interrupted  # It brings in the whole interval search.
-
                 raise Interrupted(self._path(method, setting, run, None)) from None
 
     def _path(self, method: Method, setting: Setting, run: Run, solved: Stack | None) -> Path:

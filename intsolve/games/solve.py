@@ -13,8 +13,8 @@ from intsolve.games.equilibria import Equilibria, ManyEquilibria
 from intsolve.games.game import Game, read_names
 from intsolve.games.ledger import Doubt
 from intsolve.games.payoffs import read_payoffs
+from intsolve.interrupted import Interrupted
 from intsolve.options import positive, read_limits
-from intsolve.problem import Interrupted
 from intsolve.progress import Progress
 from intsolve.search.driver import load_kernels
 from intsolve.solutions import IncompleteWarning
